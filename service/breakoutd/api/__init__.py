@@ -1,0 +1,1 @@
+"""The REST API, a group of routes a file."""

@@ -1,0 +1,1 @@
+"""Where the samples log, checkpoints and breakouts are kept: Kafka or SQLite."""

@@ -1,0 +1,1 @@
+"""What happens to a sample, in order: route, order, detect, publish."""

@@ -1,0 +1,1 @@
+"""The streaming detector: a sliding window per series, updated a sample at a time."""

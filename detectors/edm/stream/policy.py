@@ -1,0 +1,87 @@
+"""How one series is watched."""
+
+import math
+import re
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Literal, get_args
+
+Direction = Literal["both", "up", "down"]
+Algorithm = Literal["edm-x", "edm-head", "edm-tail"]
+
+SECOND = 1_000_000
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+WEEK = 7 * DAY
+
+SHORTEST_MIN_SIZE = 6
+LONGEST_WINDOW = 10_000
+DEFAULT_WINDOW_IN_MIN_SIZES = 12
+SHORTEST_WINDOW_IN_MIN_SIZES = 4
+
+_NAMED_CYCLES = {"auto": DAY, "none": DAY, "hourly": HOUR, "daily": DAY, "weekly": WEEK}
+_UNITS = {"s": SECOND, "m": 60 * SECOND, "h": HOUR, "d": DAY}
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    """The options of the streaming detector. Raises ValueError on one that is out of range."""
+
+    sensitivity: float = 1.0
+    """From 0.25 to 4. Higher finds smaller changes sooner, and raises more false alarms."""
+    window: int | None = None
+    """How many samples are kept. None means 12 times `min_size`."""
+    min_size: int = 18
+    """How many samples a change must last. Anything shorter is a spike."""
+    direction: Direction = "both"
+    min_change: float = 0.0
+    """The least change worth reporting, in the metric's own unit."""
+    min_relative_change: float = 0.0
+    """The least change worth reporting, as a share of the level before: 0.1 is 10%."""
+    log: bool = False
+    """Watch the logarithm, for a metric whose noise and cycle grow with its level."""
+    algorithm: Algorithm = "edm-x"
+    """The statistic of the permutation test that confirms a shift."""
+    alpha: float = 2.0
+    """The power of the distances in that statistic, in (0, 2]. EDM-X is defined for 2 alone."""
+    cycle: str = "auto"
+    """With "auto" it learns daily and weekly cycles. Or "none", "hourly", "daily", "weekly", or a length: "6h"."""
+
+    def __post_init__(self) -> None:
+        longest = LONGEST_WINDOW // SHORTEST_WINDOW_IN_MIN_SIZES
+        if not (isinstance(self.min_size, Integral) and SHORTEST_MIN_SIZE <= self.min_size <= longest):
+            raise ValueError(f"min_size must be a whole number from {SHORTEST_MIN_SIZE} to {longest}")
+        shortest = SHORTEST_WINDOW_IN_MIN_SIZES * self.min_size
+        if not (isinstance(self.capacity, Integral) and shortest <= self.capacity <= LONGEST_WINDOW):
+            raise ValueError(
+                f"window must be a whole number from {shortest} "
+                f"({SHORTEST_WINDOW_IN_MIN_SIZES} times min_size) to {LONGEST_WINDOW}"
+            )
+        if not 0.25 <= self.sensitivity <= 4:
+            raise ValueError("sensitivity must be from 0.25 to 4")
+        for name in ("min_change", "min_relative_change"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise ValueError(f"{name} must be 0 or more")
+        for name, choices in (("direction", get_args(Direction)), ("algorithm", get_args(Algorithm))):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {', '.join(choices)}")
+        if not 0 < self.alpha <= 2:
+            raise ValueError("alpha must be above 0 and at most 2")
+        if self.algorithm == "edm-x" and self.alpha != 2:
+            raise ValueError("edm-x is defined for alpha 2 alone: choose the algorithm edm-head or edm-tail")
+        if not 60 * SECOND <= self.period <= 366 * DAY:
+            raise ValueError(f'cycle must be {", ".join(_NAMED_CYCLES)}, or a length from "1m" to "366d"')
+
+    @property
+    def capacity(self) -> int:
+        """The length of the window."""
+        if self.window is None:
+            return min(DEFAULT_WINDOW_IN_MIN_SIZES * self.min_size, LONGEST_WINDOW)
+        return self.window
+
+    @property
+    def period(self) -> int:
+        """The length of the declared cycle in microseconds, a day if none is declared, or 0 if it cannot be read."""
+        if length := re.fullmatch(r"([0-9]{1,9})([smhd])", self.cycle):
+            return int(length[1]) * _UNITS[length[2]]
+        return _NAMED_CYCLES.get(self.cycle, 0)

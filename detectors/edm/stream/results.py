@@ -1,0 +1,58 @@
+"""What the streaming detector tells its callers."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Kind = Literal["shift", "ramp", "spread"]
+
+
+@dataclass(frozen=True, slots=True)
+class Breakout:
+    """A lasting change. A `Bank` gives times in microseconds, a `StreamDetector` in the form that it was given."""
+
+    timestamp: Any
+    """The first sample of the new regime."""
+    detected_at: Any
+    """The sample that confirmed it."""
+    kind: Kind
+    direction: Literal["up", "down"]
+    before: float
+    """The median before, in the metric's own unit. For a change of spread, the median distance between samples."""
+    after: float
+    change: float
+    relative_change: float | None
+    """None where `before` is 0."""
+    algorithm: str
+    statistic: float
+    p_value: float
+    reverts: tuple[Any, Kind] | None = None
+    """The timestamp and kind of the earlier breakout of this series that this one undoes."""
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """What has been learned about a series. Sizes are in the metric's own unit, and None while it warms up."""
+
+    alerting: bool
+    reason: str
+    """Why it is or is not alerting: "watching", or "warming up: 37 of 120 samples"."""
+    samples: int
+    """How many it has taken in all."""
+    cycle: str | None = None
+    trend_per_hour: float | None = None
+    noise: float | None = None
+    level: float | None = None
+    smallest_change: float | None = None
+    """The smallest shift that would alert now, if it lasted."""
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What came of a batch of samples."""
+
+    breakouts: list[tuple[int, Breakout]]
+    """Each with its row, in the order of the samples that confirmed them."""
+    late: int
+    """Samples dropped for being older than their series' newest."""
+    repeated: int
+    """Samples dropped because their series' window already has that timestamp."""

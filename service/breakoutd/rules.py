@@ -1,0 +1,76 @@
+"""Rules: which series are watched how."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from fnmatch import translate
+from functools import cached_property, lru_cache
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from edm.stream.policy import Algorithm, Direction, Policy
+
+
+@dataclass(frozen=True, slots=True)
+class Treatment:
+    """What is done with a series."""
+
+    policy: Policy
+    ignore: bool = False
+    counter: bool | None = None
+    """Whether its values are a counter's. None leaves that to the feed."""
+
+
+class Rule(BaseModel):
+    """One `[[rules]]` table. The options are those of `Policy`; one that is left out keeps its default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    metric: str = "*"
+    labels: dict[str, str] = {}
+    ignore: bool = False
+    type: Literal["counter", "gauge"] | None = None
+
+    sensitivity: float | None = None
+    window: int | None = None
+    min_size: int | None = None
+    direction: Direction | None = None
+    min_change: float | None = None
+    min_relative_change: float | None = None
+    log: bool | None = None
+    algorithm: Algorithm | None = None
+    alpha: float | None = None
+    cycle: str | None = None
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        _ = self.treatment
+        return self
+
+    @cached_property
+    def treatment(self) -> Treatment:
+        options = {field.name: value for field in fields(Policy) if (value := getattr(self, field.name)) is not None}
+        return Treatment(Policy(**options), self.ignore, None if self.type is None else self.type == "counter")
+
+    def matches(self, metric: str, labels: Mapping[str, str]) -> bool:
+        """Whether the metric fits its glob, and the series has every label named, with a value that fits."""
+        if not _matcher(self.metric)(metric):
+            return False
+        return all(name in labels and _matcher(glob)(labels[name]) for name, glob in self.labels.items())
+
+
+DEFAULT = Treatment(Policy())
+
+
+def treatment(rules: Sequence[Rule], metric: str, labels: Mapping[str, str]) -> Treatment:
+    """The treatment that the first matching rule gives, or the default."""
+    for rule in rules:
+        if rule.matches(metric, labels):
+            return rule.treatment
+    return DEFAULT
+
+
+@lru_cache(maxsize=4096)
+def _matcher(glob: str) -> Callable[[str], object]:
+    return re.compile(translate(glob)).match

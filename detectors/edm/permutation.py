@@ -50,6 +50,19 @@ def shuffle(items: Ints, block: int, seed: int, trial: int, shuffled: Ints) -> N
             filled += 1
 
 
+@kernel
+def shuffled_values(values: Floats, block: int, seed: int, trial: int) -> Floats:
+    """A copy of `values` in the order that `shuffle` gives."""
+    count = len(values)
+    places, order, shuffled = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.float64)
+    for i in range(count):
+        places[i] = i
+    shuffle(places, block, seed, trial, order)
+    for i in range(count):
+        shuffled[i] = values[order[i]]
+    return shuffled
+
+
 @inline_kernel
 def _mix(counter: np.uint64) -> np.uint64:
     """SplitMix64: the random number at position `counter`."""

@@ -41,3 +41,17 @@ def middle(values):
 
 def edm_x(values, min_size):
     return best(values, min_size, lambda left, right: np.square(middle(left) - middle(right)))
+
+
+def edm(values, min_size, tail, typical):
+    """EDM head or tail. `typical` turns pairs of values into their median distance to the power α."""
+
+    def within(side):
+        pairs = {(i, j) for j in range(min_size) for i in range(j)} | {(j - 1, j) for j in range(1, len(side))}
+        return typical([(side[i], side[j]) for i, j in pairs])
+
+    def divergence(left, right):
+        chosen = left[-min_size:] if tail else left[:min_size]
+        return 2 * typical([(x, y) for x in chosen for y in right[:min_size]]) - within(left) - within(right)
+
+    return best(list(values), min_size, divergence)

@@ -18,6 +18,20 @@ class Kind(IntEnum):
     """What a series' values mean. The numbers are stored in the samples log and in checkpoints."""
 
     GAUGE = 0
+    COUNTER = 1
+    """A running total, by its producer's word."""
+    LIKELY_COUNTER = 2
+    """Named like a counter. It is read as one unless its values fall as a gauge's do."""
+    POSSIBLE_COUNTER = 3
+    """Named like either. It is read as a gauge unless its values climb as a counter's do."""
+    HISTOGRAM_SUM = 4
+    """The running sum of a histogram, named `NAME_mean` for what it becomes once joined with `NAME_count`."""
+    RATE = 5
+    """Already a rate per second."""
+
+
+HISTOGRAM_PARTS = ("_sum", "_mean", "_count")
+"""Series whose names differ only in these endings are routed together, so that they can be joined."""
 
 
 class Series(msgspec.Struct, frozen=True, gc=False):
@@ -37,7 +51,8 @@ class Series(msgspec.Struct, frozen=True, gc=False):
     def of(cls, metric: str, labels: Mapping[str, str] | None = None, kind: Kind = Kind.GAUGE) -> Self:
         ordered = dict(sorted(labels.items())) if labels else {}
         number = identity(metric, ordered)
-        return cls(number, number, metric, ordered, kind, msgspec.json.encode((metric, ordered, kind)))
+        route = identity(metric.rpartition("_")[0], ordered) if metric.endswith(HISTOGRAM_PARTS) else number
+        return cls(number, route, metric, ordered, kind, msgspec.json.encode((metric, ordered, kind)))
 
     @classmethod
     def from_key(cls, key: bytes) -> Self:

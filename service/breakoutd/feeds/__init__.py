@@ -1,0 +1,1 @@
+"""Turns messages and files into batches of samples. Start at `decoder.Decoder` and `files.read_file`."""

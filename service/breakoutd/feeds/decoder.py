@@ -1,0 +1,145 @@
+"""Messages in, batches of samples out."""
+
+import codecs
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from breakoutd.feeds import native
+from breakoutd.feeds.compression import GZIP_MAGIC, decompress
+from breakoutd.feeds.formats import PROTOBUF_FORMATS, reader
+from breakoutd.feeds.limits import MAX_HOURS_AHEAD, MAX_MESSAGE, MAX_PIECES, MAX_PROTOBUF, MAX_REJECTIONS, MIB
+from breakoutd.feeds.native import AnyRecord
+from breakoutd.feeds.pending import GaveUp, Pending
+from breakoutd.feeds.reasons import FUTURE, MALFORMED, TOO_LARGE, Refused, Rejection
+from breakoutd.feeds.recognise import recognise
+from breakoutd.feeds.times import latest_allowed
+from breakoutd.samples import SECOND, Batch
+
+__all__ = ["Decoder", "Rejection"]
+
+log = logging.getLogger(__name__)
+
+UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+WRAPPER_STARTS = frozenset(mark[0] for mark in (GZIP_MAGIC, codecs.BOM_UTF8, *UTF16_MARKS))
+
+
+class Decoder:
+    """Reads messages of any format into one pending batch. Long-lived, and for one thread at a time.
+
+    A metric is taken if it matches a glob in `keep`, or `keep` is empty, and matches none in `drop`.
+
+    >>> decoder = Decoder()
+    >>> decoder.decode(b"cpu,host=a idle=97.5 1704067200000000000", default_time=0)
+    []
+    >>> batch, dropped = decoder.take()
+    >>> batch.series[0].metric, batch.values.tolist()
+    ('cpu_idle', [97.5])
+    """
+
+    def __init__(self, keep: Sequence[str] = (), drop: Sequence[str] = ()) -> None:
+        self._pending = Pending(keep, drop)
+        self._rejected: Counter[str] = Counter()
+
+    @property
+    def pending(self) -> int:
+        """How many samples wait for `take`, counting those that it will skip."""
+        return len(self._pending.slots)
+
+    def decode(self, payload: bytes, default_time: int, format: str | None = None) -> list[Rejection]:
+        """Add a message's samples to the pending batch, and return what was wrong with it. Never raises.
+
+        `format` is one of `FORMAT_NAMES`, or None to recognise it. `default_time` is for samples without a time.
+        """
+        self._read(payload, default_time, format)
+        return self._take_rejections()
+
+    def decode_records(
+        self, records: Iterable[AnyRecord], format: str | None = None
+    ) -> list[tuple[AnyRecord, list[Rejection]]]:
+        """Like `decode` for Kafka records, whose own time is the default. Returns only the troubled ones."""
+        pending, troubled = self._pending, []
+        now, latest = int(time.time() * SECOND), latest_allowed()
+        rest = iter(records)
+        record = next(rest, None)
+        while record is not None:
+            found, default_time = None, record.timestamp * 1000
+            if payload := record.value:  # A tombstone holds no sample, and is no mistake.
+                start = len(pending.slots)
+                found = self._read(payload, default_time if default_time >= 0 else now, format)
+                if default_time > latest:
+                    self._refuse_future(start, latest)
+                if pending.rejections:
+                    troubled.append((record, self._take_rejections()))
+            record = native.read_single_samples(rest, latest, pending) if found == "native" else next(rest, None)
+        return troubled
+
+    def take(self) -> tuple[Batch, Counter[str]]:
+        """Hand over the pending samples, and the counts by reason of everything rejected or skipped."""
+        batch, dropped = self._pending.take()
+        dropped.update(self._rejected)
+        self._rejected.clear()
+        return batch, dropped
+
+    def _read(self, payload: bytes, default_time: int, format: str | None) -> str | None:
+        """Returns the format that the message was read as."""
+        pending = self._pending
+        start = len(pending.slots)
+        try:
+            if payload and payload[0] in WRAPPER_STARTS:
+                payload = _unwrap(payload)
+            if len(payload) > MAX_PIECES:
+                _check_size(payload, format)
+            format = format or recognise(payload)
+            reader(format)(payload, default_time, pending)
+        except Refused as error:
+            pending.undo(start)
+            pending.rejections.append(Rejection(error.reason, error.detail))
+        except GaveUp:
+            detail = f"After {MAX_REJECTIONS:,} bad items, the rest of the message was not read."
+            pending.rejections.append(Rejection(MALFORMED, detail))
+        except Exception as error:  # A fault in one reader must not stop every feed.
+            log.exception("The %s reader failed on a message", format)
+            pending.undo(start)
+            pending.rejections.append(Rejection(MALFORMED, f"The reader failed with {type(error).__name__}."))
+        return format
+
+    def _take_rejections(self) -> list[Rejection]:
+        rejections, self._pending.rejections = self._pending.rejections, []
+        for rejection in rejections:
+            self._rejected[rejection.reason] += 1
+        return rejections
+
+    def _refuse_future(self, start: int, latest: int) -> None:
+        """Take back the samples since `start` that got their time from a record dated too far ahead."""
+        pending = self._pending
+        added = list(zip(pending.slots[start:], pending.times[start:], pending.values[start:], strict=True))
+        pending.undo(start)
+        for slot, when, value in added:
+            if when <= latest:
+                pending.add(slot, when, value)
+        if len(pending.slots) < start + len(added):
+            detail = f"A sample has no time, and its record's is more than {MAX_HOURS_AHEAD} hours ahead of this clock."
+            pending.rejections.append(Rejection(FUTURE, detail))
+
+
+def _unwrap(payload: bytes) -> bytes:
+    """Undo gzip that was not declared, and the encodings in which Windows programs save text."""
+    if payload.startswith(GZIP_MAGIC):
+        payload = decompress(payload, "gzip", MAX_MESSAGE)
+    if payload.startswith(UTF16_MARKS):
+        try:
+            return payload.decode("utf-16").encode()
+        except UnicodeError:
+            raise Refused(MALFORMED, "The message starts as UTF-16 but is not valid UTF-16.") from None
+    return payload.removeprefix(codecs.BOM_UTF8)
+
+
+def _check_size(payload: bytes, format: str | None) -> None:
+    binary = format in PROTOBUF_FORMATS if format else payload[:1] == b"\n" and b"\x12" in payload
+    limit = MAX_PROTOBUF if binary else MAX_MESSAGE
+    if len(payload) > limit:
+        raise Refused(TOO_LARGE, f"The message is larger than {limit // MIB} MiB. Send it in parts.")
+    if not binary and payload.count(b",") + max(payload.count(b"\n"), payload.count(b"\r")) > MAX_PIECES:
+        raise Refused(TOO_LARGE, f"The message has more than {MAX_PIECES:,} lines and commas. Send it in parts.")

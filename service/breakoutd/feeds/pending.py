@@ -1,0 +1,143 @@
+"""The samples read so far, and the table of series that they point into.
+
+Building a `Series` costs ten times as much as reading a sample. So each series gets a slot, a small number, and each
+format remembers the slot under the very bytes that its producer sends. A negative slot stands for a reason to skip.
+"""
+
+import fnmatch
+import re
+import time
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from breakoutd.feeds import reasons
+from breakoutd.feeds.limits import MAX_REJECTIONS, MIB
+from breakoutd.feeds.names import check_names, guess_kind, is_bucket
+from breakoutd.feeds.reasons import SKIPS, Refused, Rejection
+from breakoutd.feeds.times import Clock
+from breakoutd.samples import Batch, Kind, Series
+
+SKIP = {reason: ~index for index, reason in enumerate(SKIPS)}
+"""The slot that stands for each reason to skip."""
+
+STALE_MARKER = 0x7FF0000000000002
+"""The bits of the NaN with which Prometheus ends a series."""
+
+ENTRY_BYTES = 250
+LABEL_BYTES = 120
+"""What Python spends on a remembered entry, and on each of a series' labels, beyond their text."""
+
+FULL_BYTES = 256 * MIB
+"""Room for about 200,000 series of four labels. A fuller table is emptied at the next `take`."""
+
+OVERFULL_BYTES = 384 * MIB
+"""No series is added past this, so that a message that repeats huge labels over many fields cannot fill memory."""
+
+FORGET_SECONDS = 300
+"""How often the table is emptied anyway, to be rid of series that have gone. Refilling takes under 1% of the time."""
+
+
+class GaveUp(Exception):
+    """Too much of a message is bad to read on."""
+
+
+class Pending:
+    """What the formats write to. Sample `i` is `slots[i]`, `times[i]` and `values[i]`."""
+
+    def __init__(self, keep: Sequence[str] = (), drop: Sequence[str] = ()) -> None:
+        self.slots: list[int] = []
+        self.times: list[int] = []
+        self.values: list[float] = []
+        self.rejections: list[Rejection] = []
+        """Those of the message being read."""
+        self.clock = Clock()
+        self.known: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
+        """By format: what `remember` was told."""
+        self._keep, self._drop = _any_of(keep), _any_of(drop)
+        self._forget()
+
+    def add(self, slot: int, time: int, value: float) -> None:
+        self.slots.append(slot)
+        self.times.append(time)
+        self.values.append(value)
+
+    def skip(self, reason: str) -> None:
+        self.add(SKIP[reason], 0, 0.0)
+
+    def undo(self, length: int) -> None:
+        """Take back everything added since there were `length` samples."""
+        del self.slots[length:], self.times[length:], self.values[length:]
+
+    def reject(self, error: Refused, position: int | None) -> None:
+        """Note a bad item. Raises `GaveUp` when the message has too many."""
+        self.rejections.append(Rejection(error.reason, error.detail, position))
+        if len(self.rejections) >= MAX_REJECTIONS:
+            raise GaveUp
+
+    def slot(self, metric: str, labels: Mapping[str, str], kind: Kind | None = None) -> int:
+        """The slot of a series, whose kind is guessed from its name unless given. Slow: remember the answer."""
+        check_names(metric, labels)
+        if (self._keep and not self._keep.match(metric)) or (self._drop and self._drop.match(metric)):
+            return SKIP[reasons.FILTERED]
+        if is_bucket(metric, labels):
+            return SKIP[reasons.BUCKET]
+        series = Series.of(metric, labels, guess_kind(metric) if kind is None else kind)
+        slot = self._slot_by_id.get(series.id)
+        if slot is None:
+            self._spend(2 * (ENTRY_BYTES + len(series.key)) + LABEL_BYTES * len(labels))
+            slot = self._slot_by_id[series.id] = len(self._series)
+            self._series.append(series)
+        return slot
+
+    def remember(self, table: dict[Any, Any], key: Hashable, answer: Any) -> None:
+        """Store `answer` in `known[...]`, or in a table within it, and count the memory. A key is text or a tuple."""
+        self._spend(ENTRY_BYTES + _size(key))
+        table[key] = answer
+
+    def take(self) -> tuple[Batch, Counter[str]]:
+        """Hand over the usable samples, and count the others by reason."""
+        count = len(self.slots)
+        slots = np.fromiter(self.slots, np.int32, count)
+        times = np.fromiter(self.times, np.int64, count)
+        values = np.fromiter(self.values, np.float64, count)
+        self.undo(0)
+        skipped: Counter[str] = Counter()
+        usable = (slots >= 0) & np.isfinite(values)
+        if not usable.all():
+            why = np.select(
+                [slots < 0, values.view(np.uint64) == STALE_MARKER, np.isnan(values)],
+                [slots, SKIP[reasons.STALE], SKIP[reasons.NAN]],
+                SKIP[reasons.INFINITY],
+            )
+            skipped.update({SKIPS[i]: n for i, n in enumerate(np.bincount(~why[~usable]).tolist()) if n})
+            slots, times, values = slots[usable], times[usable], values[usable]
+        used, which = np.unique(slots, return_inverse=True)
+        series = list(map(self._series.__getitem__, used.tolist()))
+        if self._bytes > FULL_BYTES or time.monotonic() > self._forget_at:
+            self._forget()
+        return Batch(series, which.astype(np.int32), times, values), skipped
+
+    def _spend(self, size: int) -> None:
+        if self._bytes > OVERFULL_BYTES:
+            raise Refused(reasons.TOO_LARGE, "The message names too many new series at once. Send it in parts.")
+        self._bytes += size
+
+    def _forget(self) -> None:
+        self.known.clear()
+        self._series: list[Series] = []
+        self._slot_by_id: dict[int, int] = {}
+        self._bytes = 0
+        self._forget_at = time.monotonic() + FORGET_SECONDS
+
+
+def _any_of(globs: Sequence[str]) -> re.Pattern[str] | None:
+    return re.compile("|".join(map(fnmatch.translate, globs))) if globs else None
+
+
+def _size(key: object) -> int:
+    if isinstance(key, tuple):
+        return sum(map(_size, key))
+    return key.__sizeof__()

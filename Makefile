@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# uv is several times quicker than pip, but only pip comes with Python.
+INSTALL := $(if $(shell command -v uv),uv pip install --quiet --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install --quiet)
+EXPORT := uv export --quiet --no-hashes --no-header --no-annotate --no-emit-project
+
+.PHONY: demo test lint pins
+
+demo: .venv/runtime
+	$(BIN)/breakoutd serve --demo
+
+test: .venv/dev
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+pins:
+	$(EXPORT) --no-dev --output-file requirements.txt
+	$(EXPORT) --only-dev --output-file requirements-dev.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "breakoutd needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/runtime: pyproject.toml requirements.txt | $(BIN)/python
+	@echo "Installing breakoutd into .venv"
+	@$(INSTALL) --requirement requirements.txt --editable .
+	@touch $@
+
+.venv/dev: requirements-dev.txt .venv/runtime
+	@echo "Installing the test tools into .venv"
+	@$(INSTALL) --requirement requirements-dev.txt
+	@touch $@

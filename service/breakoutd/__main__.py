@@ -1,0 +1,3 @@
+from breakoutd.cli.main import main
+
+main()

@@ -1,0 +1,40 @@
+"""The routes put together, each group behind the token that it needs."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import Depends, FastAPI
+
+from breakoutd.api import breakouts, ingest, problems, replicas, series, status
+from breakoutd.api.auth import may_read, may_write
+from breakoutd.pipeline.service import Service
+
+OPEN = [status.probes]
+READING = [breakouts.router, series.router, status.router, replicas.router]
+WRITING = [ingest.router]
+
+
+def create_app(service: Service) -> FastAPI:
+    """The caller starts and stops the service."""
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        yield
+        await app.state.replicas.close()
+
+    app = FastAPI(
+        title="breakoutd",
+        summary="Lasting changes, never spikes, in metric feeds.",
+        version=version("breakoutd"),
+        lifespan=lifespan,
+        redoc_url=None,
+        responses=problems.RESPONSES,
+    )
+    app.state.service = service
+    app.state.replicas = replicas.Replicas(service)
+    problems.handle_errors(app)
+    for routers, guards in ((WRITING, [Depends(may_write)]), (READING, [Depends(may_read)]), (OPEN, [])):
+        for router in routers:
+            app.include_router(router, dependencies=guards)
+    return app

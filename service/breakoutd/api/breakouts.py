@@ -1,0 +1,98 @@
+"""Routes for breakouts, all answered from this replica's index."""
+
+from collections.abc import AsyncIterator
+from typing import Annotated
+
+import msgspec
+from fastapi import APIRouter, Header
+from fastapi.responses import StreamingResponse
+
+from breakoutd import clock
+from breakoutd.api.parameters import (
+    Cursor,
+    Labels,
+    Limit,
+    Metric,
+    Moment,
+    OpenService,
+    Page,
+    from_cursor,
+    parse_moment,
+    to_cursor,
+)
+from breakoutd.api.problems import Problem
+from breakoutd.backends.index import Selection
+from breakoutd.events import Event
+from breakoutd.pipeline.service import Service
+
+router = APIRouter(tags=["breakouts"])
+
+KEEP_ALIVE_SECONDS = 15
+STOP_CHECK_SECONDS = 1
+Place = tuple[Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)], str]
+
+
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+
+@router.get("/v1/breakouts")
+async def list_breakouts(
+    service: OpenService,
+    labels: Labels,
+    metric: Metric = None,
+    since: Moment = None,
+    until: Moment = None,
+    limit: Limit = 100,
+    cursor: Cursor = None,
+) -> Page[Event]:
+    """Breakouts, newest first by where they began. `since` is included and `until` is not."""
+    selection = Selection(
+        metric or None, labels, since=parse_moment(since, "since"), until=parse_moment(until, "until")
+    )
+    events = await service.index.newest(selection, limit + 1, from_cursor(cursor, Place) if cursor else None)
+    if len(events) <= limit:
+        return Page(items=events, next=None)
+    last = events[limit - 1]
+    return Page(items=events[:limit], next=to_cursor((clock.from_datetime(last.timestamp), last.id)))
+
+
+@router.get("/v1/breakouts/stream", response_class=EventStream)
+async def stream_breakouts(
+    service: OpenService, labels: Labels, metric: Metric = None, last_event_id: Annotated[str | None, Header()] = None
+) -> EventStream:
+    """Server-sent events, a breakout each, from now on.
+
+    With `Last-Event-ID` it starts after that breakout, or with all that are retained where the id is unknown.
+    """
+    if last_event_id:
+        after = await service.index.sequence_of(last_event_id)
+        if after is None:  # It may have come from a replica that is a moment ahead of this one.
+            await service.backend.sync()
+            after = await service.index.sequence_of(last_event_id) or 0
+    else:
+        after = await service.index.last_sequence()
+    messages = _messages(service, Selection(metric or None, labels), after)
+    return EventStream(messages, headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
+
+
+@router.get("/v1/breakouts/{id}")
+async def get_breakout(service: OpenService, id: str) -> Event:
+    """One breakout."""
+    event = await service.index.event(id)
+    if event is None:
+        raise Problem(404, f"no breakout has the id {id!r}")
+    return event
+
+
+async def _messages(service: Service, selection: Selection, after: int) -> AsyncIterator[str]:
+    # An id with no data is no event, but it lets a client that loses the connection resume without a gap.
+    yield f"retry: 1000\nid: {await service.index.id_at(after) or 'start'}\n\n"
+    quiet = 0
+    while not service.stopping.is_set():
+        after, events = await service.index.arrivals(after, selection, STOP_CHECK_SECONDS)
+        quiet = 0 if events else quiet + STOP_CHECK_SECONDS
+        if events:
+            yield "".join(f"id: {event.id}\ndata: {event.model_dump_json()}\n\n" for event in events)
+        elif quiet % KEEP_ALIVE_SECONDS == 0:
+            yield ": keep-alive\n\n"

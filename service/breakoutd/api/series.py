@@ -1,0 +1,110 @@
+"""Routes for metrics and their live series."""
+
+import re
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Request
+from pydantic import BaseModel, ConfigDict, Field
+
+from breakoutd import events
+from breakoutd.api.parameters import Cursor, Labels, Limit, Metric, OpenService, Page, from_cursor, to_cursor
+from breakoutd.api.problems import Problem
+from breakoutd.api.replicas import Replicas
+from breakoutd.backends.index import Selection
+from breakoutd.events import Event
+from breakoutd.pipeline.queries import SERIES_EXAMPLE, Question, SeriesState
+
+router = APIRouter(tags=["series"])
+
+LATEST_BREAKOUTS = 100
+Place = tuple[str, list[tuple[str, str]]]
+
+
+async def _replicas(request: Request, service: OpenService) -> Replicas:
+    replicas: Replicas = request.app.state.replicas
+    return replicas
+
+
+AllReplicas = Annotated[Replicas, Depends(_replicas)]
+Search = Annotated[
+    str, Query(max_length=200, description="Words that must each occur in the name or labels, in any case.")
+]
+
+
+class MetricSummary(BaseModel):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"metric": "api.latency_ms", "series_count": 8}]})
+
+    metric: str
+    series_count: int
+
+
+class MetricDetail(BaseModel):
+    metric: str
+    series: list[SeriesState]
+    next: str | None = Field(description="Pass it as `cursor` for more series. Null on the last page.")
+    breakouts: list[Event] = Field(description=f"The latest {LATEST_BREAKOUTS}, newest first.")
+
+
+class SeriesDetail(SeriesState):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [SERIES_EXAMPLE | {"points": [["2024-01-01T03:00:00Z", 41.7]], "breakouts": [events.EXAMPLE]}]
+        }
+    )
+
+    points: list[tuple[datetime, float]] = Field(description="The window as `[timestamp, value]`, oldest first.")
+    breakouts: list[Event] = Field(description=f"The latest {LATEST_BREAKOUTS}, newest first.")
+
+
+@router.get("/v1/metrics")
+async def list_metrics(
+    replicas: AllReplicas, q: Search = "", limit: Limit = 1000, cursor: Cursor = None
+) -> Page[MetricSummary]:
+    """The known metrics, by name."""
+    after: Place | None = (from_cursor(cursor, str), []) if cursor else None
+    answer = await replicas.ask(Question(count_metrics=True, words=q.lower().split(), after=after, limit=limit + 1))
+    items = [MetricSummary(metric=name, series_count=count) for name, count in answer.metrics.items()]
+    return Page(items=items[:limit], next=to_cursor(items[limit - 1].metric) if len(items) > limit else None)
+
+
+@router.get("/v1/metrics/{name:path}")
+async def get_metric(
+    service: OpenService, replicas: AllReplicas, name: str, limit: Limit = 100, cursor: Cursor = None
+) -> MetricDetail:
+    """One metric's series, their state, and its latest breakouts. The name may contain `/`."""
+    page = await _page(replicas, Question(metric=name), limit, cursor)
+    breakouts = await service.index.newest(Selection(name), LATEST_BREAKOUTS)
+    if not (page.items or breakouts or cursor):
+        raise Problem(404, f"no metric is named {name!r}")
+    return MetricDetail(metric=name, series=page.items, next=page.next, breakouts=breakouts)
+
+
+@router.get("/v1/series")
+async def list_series(
+    replicas: AllReplicas,
+    labels: Labels,
+    metric: Metric = None,
+    q: Search = "",
+    limit: Limit = 100,
+    cursor: Cursor = None,
+) -> Page[SeriesState]:
+    """Series, by metric and then labels."""
+    return await _page(replicas, Question(metric=metric or None, labels=labels, words=q.lower().split()), limit, cursor)
+
+
+@router.get("/v1/series/{series_id}")
+async def get_series(service: OpenService, replicas: AllReplicas, series_id: str) -> SeriesDetail:
+    """One series: its window, its breakouts, what was learned, and why it is or is not alerting."""
+    if re.fullmatch("[0-9a-f]{16}", series_id):
+        answer = await replicas.ask(Question(series_id=int(series_id, 16)))
+        for state in answer.series:
+            breakouts = await service.index.newest(Selection(series_id=series_id), LATEST_BREAKOUTS)
+            return SeriesDetail(**dict(state), points=answer.points, breakouts=breakouts)
+    raise Problem(404, f"no series has the id {series_id!r}")
+
+
+async def _page(replicas: Replicas, question: Question, limit: int, cursor: str | None) -> Page[SeriesState]:
+    question.after, question.limit = from_cursor(cursor, Place) if cursor else None, limit + 1
+    found = (await replicas.ask(question)).series
+    return Page(items=found[:limit], next=to_cursor(found[limit - 1].place()) if len(found) > limit else None)

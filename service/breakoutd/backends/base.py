@@ -1,0 +1,75 @@
+"""What the pipeline needs from storage. Kafka and SQLite both provide it, and one test suite holds them to it.
+
+Every coroutine here ends in bounded time, and raises `Unavailable` where storage cannot be used.
+"""
+
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
+from typing import NamedTuple, Protocol
+
+from breakoutd.backends.index import Index, Note
+from breakoutd.events import Event
+
+MAX_RECORD_BYTES = 900_000
+"""Under the 1 MB that a Kafka broker takes by default."""
+
+
+class Stretch(NamedTuple):
+    """Records of one partition of the samples log. Empty when nothing came for a moment."""
+
+    records: list[bytes]
+    first: int
+    """The offset of the first record."""
+    end: int
+    """The offset that the log's next record will get."""
+
+
+class Stored(NamedTuple):
+    """Where a whole checkpoint lies."""
+
+    name: str
+    position: int
+    offset: int
+    """The first offset of the samples log that it does not hold."""
+
+
+class Backend(Protocol):
+    index: Index
+    partitions: int
+    """Of the samples log. Known once `open` has returned."""
+
+    async def open(self) -> None:
+        """Connect, and create what is missing. May be called again after a failure."""
+
+    async def close(self) -> None: ...
+
+    def assignments(self) -> AsyncGenerator[frozenset[int]]:
+        """The partitions that this replica is to detect on, repeated about once a second."""
+
+    async def append(self, records: Sequence[tuple[int, bytes]]) -> None:
+        """Add `(partition, record)` pairs to the samples log. Returns once they are durable."""
+
+    async def log_range(self, partition: int) -> range:
+        """The offsets that the samples log still has."""
+
+    def follow(self, partition: int, offset: int) -> AsyncGenerator[Stretch]:
+        """Read the samples log from `offset` on, without end. Reads no further ahead than one stretch."""
+
+    async def save_checkpoint(self, partition: int, offset: int, parts: AsyncIterator[bytes]) -> Stored:
+        """Store the parts. The checkpoint is listed only once all of them are durable."""
+
+    def list_checkpoints(self, partition: int) -> AsyncGenerator[Stored]:
+        """Whole checkpoints, the newest first."""
+
+    def read_checkpoint(self, partition: int, stored: Stored) -> AsyncGenerator[bytes]: ...
+
+    async def commit(self, partition: int, newest: Stored, previous: Stored | None) -> None:
+        """Record how far detection has got, and delete the samples and checkpoints from before `previous`."""
+
+    async def publish(self, events: Sequence[Event]) -> list[Event]:
+        """Durably publish the events whose ids are new, and return those."""
+
+    async def put_notes(self, notes: Sequence[Note]) -> None:
+        """Durably store notes for every replica's index. A note replaces the one of the same kind and key."""
+
+    async def sync(self) -> None:
+        """Wait until the index holds every event and note that any replica has stored so far, charts aside."""

@@ -1,0 +1,193 @@
+"""The input topics, read as a consumer group, with an exact account of how far each partition has got."""
+
+import contextlib
+import re
+import time
+from collections import deque
+from collections.abc import AsyncIterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from aiokafka import TopicPartition
+from aiokafka.errors import (
+    CommitFailedError,
+    IllegalGenerationError,
+    IllegalStateError,
+    RebalanceInProgressError,
+    UnknownMemberIdError,
+)
+
+from breakoutd import clock, telemetry
+from breakoutd.backends.base import MAX_RECORD_BYTES
+from breakoutd.backends.kafka import group
+from breakoutd.backends.kafka.backend import KafkaBackend
+from breakoutd.backends.kafka.connection import Message
+from breakoutd.backends.kafka.reader import STALL_SECONDS
+from breakoutd.errors import Unavailable
+from breakoutd.health import report
+from breakoutd.settings import Settings
+
+POLL_RECORDS = 10_000
+FETCH_BYTES = 8 * 2**20
+REBALANCING = (
+    CommitFailedError,
+    IllegalGenerationError,
+    IllegalStateError,
+    RebalanceInProgressError,
+    UnknownMemberIdError,
+)
+
+
+def source_name(topic: str, partition: int) -> str:
+    return f"{topic}:{partition}"
+
+
+@dataclass
+class _Place:
+    """Where this replica is in one input partition."""
+
+    position: int | None
+    """None until the first record, where the group has no offset yet."""
+    committed: int | None
+    record_time: int = 0
+    caught_up_at: int = 0
+    targets: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=1000))
+    """`(time, end offset at that time)`, not yet reached."""
+    moved: float = field(default_factory=time.monotonic)
+
+
+class Inputs:
+    """One session in the group. After any `Unavailable`, start another: it resumes from the committed offsets."""
+
+    def __init__(self, backend: KafkaBackend, settings: Settings, consumer: Any, share: group.Share) -> None:
+        self._backend, self._connection, self._consumer, self._share = backend, backend.connection, consumer, share
+        self._rejoin_seconds = 5 * settings.session_timeout
+        self._places: dict[TopicPartition, _Place] = {}
+        self._generation = 0
+
+    @classmethod
+    @contextlib.asynccontextmanager
+    async def join(cls, backend: KafkaBackend, settings: Settings) -> AsyncIterator["Inputs"]:
+        membership = group.options(settings, settings.group)
+        share = group.Share()
+        async with backend.connection.consumer(**membership, fetch_max_bytes=FETCH_BYTES) as consumer:
+            if settings.input_pattern:
+                own = "|".join(map(re.escape, backend.topics.own))
+                consumer.subscribe(pattern=f"(?!(?:{own})$)(?:{settings.input_pattern})$", listener=share)
+            else:
+                consumer.subscribe(settings.input_topics, listener=share)
+            yield cls(backend, settings, consumer, share)
+
+    @property
+    def joined(self) -> bool:
+        return self._generation > 0
+
+    def roster(self) -> list[str]:
+        """Every input partition, whichever replica reads it."""
+        counts = {topic: self._consumer.partitions_for_topic(topic) or () for topic in self._consumer.subscription()}
+        return [source_name(topic, number) for topic in sorted(counts) for number in sorted(counts[topic])]
+
+    async def poll(self, seconds: float) -> Mapping[TopicPartition, list[Any]]:
+        async with self._connection.bounded(self._rejoin_seconds):
+            if self._generation != self._share.generation:
+                await self._take_share()
+            fetched = await self._consumer.getmany(timeout_ms=1000 * seconds, max_records=POLL_RECORDS)
+            if self._generation != self._share.generation:
+                await self._take_share()
+        for partition, records in fetched.items():
+            if place := self._places.get(partition):
+                if place.position is not None and records[0].offset != place.position:
+                    await self._check_gap(partition, place.position, records[0].offset)
+                place.position, place.moved = records[-1].offset + 1, time.monotonic()
+                place.record_time = min(1000 * records[-1].timestamp, clock.now())
+        return dict(fetched)
+
+    async def progress(self) -> dict[str, tuple[int, int]]:
+        """For each partition read here: the time of the last record read, and when it was last read to its end.
+
+        The second comes from asking the broker. A cached high-water mark would be wrong after a stall.
+        """
+        asked = clock.now()
+        ends = await self._connection.ends(self._places)
+        lag = 0
+        for partition, place in self._places.items():
+            place.targets.append((asked, ends[partition]))
+            position = await self._position(partition, place)
+            while place.targets and place.targets[0][1] <= position:
+                place.caught_up_at, place.moved = place.targets.popleft()[0], time.monotonic()
+            lag += max(0, ends[partition] - position)
+        telemetry.CONSUMER_LAG.set(lag)
+        self._check_stall()
+        return {source_name(*where): (place.record_time, place.caught_up_at) for where, place in self._places.items()}
+
+    def hold_back(self, after: int | None) -> None:
+        """Pause the partitions that have been read past this record time, and resume the others."""
+        for partition in self._consumer.assignment() & self._places.keys():
+            place = self._places[partition]
+            if after is not None and place.record_time > after:
+                self._consumer.pause(partition)
+                place.moved = time.monotonic()
+            else:
+                self._consumer.resume(partition)
+
+    async def reject(self, letters: list[tuple[Any, str, str]]) -> None:
+        """Send `(record, reason, detail)` to the dead-letter topic: the record as it came, the rest in headers."""
+        if letters:
+            await self._connection.send(self._dead_letter(*letter) for letter in letters)
+            telemetry.DEAD_LETTERS.inc(len(letters))
+
+    async def commit(self) -> None:
+        """Call once all that was polled is durable. In a rebalance it does nothing, and records are read twice."""
+        offsets = {where: p.position for where, p in self._places.items() if p.position != p.committed}
+        if offsets:
+            async with self._connection.bounded():
+                with contextlib.suppress(*REBALANCING):
+                    await self._consumer.commit(offsets)
+                    for where, position in offsets.items():
+                        self._places[where].committed = position
+
+    async def _take_share(self) -> None:
+        self._generation, self._places = self._share.generation, {}
+        for partition in self._share.partitions:
+            committed = await self._consumer.committed(partition)
+            self._places[partition] = _Place(committed, committed)
+
+    async def _position(self, partition: TopicPartition, place: _Place) -> int:
+        """The consumer also moves past transaction markers and deleted records, which `poll` never sees."""
+        if place.position != place.targets[-1][1] and self._generation == self._share.generation:
+            async with self._connection.bounded(self._rejoin_seconds):
+                with contextlib.suppress(IllegalStateError):
+                    position = await self._consumer.position(partition)
+                    if place.position is not None and position != place.position:
+                        await self._check_gap(partition, place.position, position)
+                    place.position = position
+        return place.position or 0
+
+    async def _check_gap(self, partition: TopicPartition, expected: int, found: int) -> None:
+        beginning = (await self._connection.beginnings([partition]))[partition]
+        if expected < beginning:
+            report(
+                "offsets_lost",
+                f"{min(beginning, found) - expected} messages of {partition.topic} partition {partition.partition} "
+                f"were deleted before they were read; going on from offset {found}. Raise the topic's retention",
+            )
+
+    def _check_stall(self) -> None:
+        """A busy consumer may starve one partition for a while, so only a stop of all that have work is a stall."""
+        if moves := [place.moved for place in self._places.values() if place.targets]:  # noqa: SIM102
+            if time.monotonic() - max(moves) > 2 * STALL_SECONDS:
+                raise Unavailable("reading the input topics stalled", "broker")
+
+    def _dead_letter(self, record: Any, reason: str, detail: str) -> Message:
+        value = record.value or b""
+        headers = {
+            "reason": reason,
+            "detail": detail,
+            "topic": record.topic,
+            "partition": record.partition,
+            "offset": record.offset,
+            **({"truncated_from": len(value)} if len(value) > MAX_RECORD_BYTES else {}),
+        }
+        encoded = [(name, str(text).encode(errors="replace")) for name, text in headers.items()]
+        key = record.key and record.key[:1024]
+        return Message(self._backend.topics.dead_letters, value[:MAX_RECORD_BYTES], key, None, encoded)

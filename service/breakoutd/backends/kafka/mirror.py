@@ -1,0 +1,62 @@
+"""Copies the breakouts, notes and charts topics into this replica's index."""
+
+import asyncio
+from collections.abc import Iterable
+from contextlib import aclosing
+from typing import Any
+
+import msgspec
+from aiokafka import TopicPartition
+from pydantic import ValidationError
+
+from breakoutd.backends.index import Index, Note
+from breakoutd.backends.kafka import reader
+from breakoutd.backends.kafka.connection import Connection
+from breakoutd.errors import Unavailable
+from breakoutd.events import Event
+from breakoutd.health import report
+
+SYNC_SECONDS = 10
+
+
+class Mirror:
+    def __init__(self, connection: Connection, index: Index, output: str, partitions: Iterable[TopicPartition]) -> None:
+        self._connection, self._index, self._output = connection, index, output
+        self._positions = dict.fromkeys(partitions, 0)
+        self._moved = asyncio.Condition()
+
+    async def run(self) -> None:
+        """Never returns. After a failure, a new call goes on from where this one stopped."""
+        async with aclosing(reader.read(self._connection, dict(self._positions))) as polls:
+            async for records, positions, _ in polls:
+                events, notes = await asyncio.to_thread(self._decode, records) if records else ([], [])
+                if notes:
+                    await self._index.add_notes(notes)
+                if events:
+                    await self._index.add_events(events)
+                async with self._moved:
+                    self._positions = positions
+                    self._moved.notify_all()
+
+    async def catch_up(self, *topics: str) -> None:
+        """Wait until the index has everything that these topics hold now."""
+        ends = await self._connection.ends(partition for partition in self._positions if partition.topic in topics)
+        try:
+            async with asyncio.timeout(SYNC_SECONDS), self._moved:
+                await self._moved.wait_for(lambda: all(self._positions[p] >= end for p, end in ends.items()))
+        except TimeoutError:
+            raise Unavailable(f"still reading {' and '.join(topics)} into the index", "overload") from None
+
+    def _decode(self, records: list[Any]) -> tuple[list[tuple[Event, int]], list[tuple[Note, int]]]:
+        events, notes = [], []
+        for record in records:
+            try:
+                if record.topic == self._output:
+                    events.append((Event.model_validate_json(record.value or b""), 1000 * record.timestamp))
+                else:
+                    notes.append((msgspec.msgpack.decode(record.value or b"", type=Note), 1000 * record.timestamp))
+            except (ValidationError, ValueError, msgspec.DecodeError):
+                report(
+                    "damaged_record", f"skipped offset {record.offset} of {record.topic}: breakoutd did not write it"
+                )
+        return events, notes

@@ -1,0 +1,62 @@
+"""The `breakoutd` command."""
+
+import contextlib
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from breakoutd.cli.publish import publish
+from breakoutd.cli.replay import replay
+from breakoutd.cli.serve import serve
+from breakoutd.cli.tail import tail
+from breakoutd.errors import Unavailable, UserError
+from breakoutd.logs import printable
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
+app.command()(serve)
+app.command()(replay)
+app.command()(publish)
+app.command()(tail)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"breakoutd {version('breakoutd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Finds lasting changes, never spikes, in metric feeds."""
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except (UserError, Unavailable) as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        _leave(1)
+    except KeyboardInterrupt:
+        _leave(130)
+    except SystemExit as leaving:
+        _leave(int(leaving.code or 0))
+
+
+def _leave(status: int) -> NoReturn:
+    """Exit without waiting for worker threads, which may be deep in a kernel or its compilation."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    os._exit(status)

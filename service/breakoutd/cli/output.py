@@ -1,0 +1,86 @@
+"""Events and progress, for people."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from breakoutd.events import Event
+from breakoutd.logs import printable
+
+UNWRAPPED_WIDTH = 10_000
+"""For output that goes to a file or a pipe, where a row should stay on one line."""
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+@contextmanager
+def progress_bar(doing: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with each amount done. Shows only on a terminal, and leaves no trace."""
+    console = Console(stderr=True)
+    columns = TextColumn(doing), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(doing, total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+def print_table(
+    events: Sequence[Event], when: Callable[[Event], tuple[str, str]] | None = None, unit: str = "UTC"
+) -> None:
+    """`when` gives the texts for where an event began and was confirmed, if they are not its times."""
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    table.add_column("series", overflow="fold")
+    for heading in (f"began ({unit})", "confirmed", "kind"):
+        table.add_column(heading, no_wrap=True)
+    for heading in ("before", "after", "change"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for event in events:
+        cells = _name(event), *(when or _times)(event), _kind(event), *_figures(event), _change(event)
+        table.add_row(*map(Text, cells))
+    Console(width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH).print(table)
+
+
+def as_line(event: Event) -> str:
+    before, after = _figures(event)
+    return f"{_times(event)[0]}  {_name(event)}  {_kind(event)} {_change(event)}, from {before} to {after}"
+
+
+def _name(event: Event) -> str:
+    labels = ",".join(f"{name}={value}" for name, value in event.labels.items())
+    return printable(f"{event.metric}{{{labels}}}" if labels else event.metric)
+
+
+def _times(event: Event) -> tuple[str, str]:
+    return f"{event.timestamp:%Y-%m-%d %H:%M:%S}", f"{event.detected_at - event.timestamp}".split(".")[0] + " later"
+
+
+def _kind(event: Event) -> str:
+    return f"{event.kind} {event.direction}{' (return)' if event.reverts else ''}"
+
+
+def _figures(event: Event) -> tuple[str, str]:
+    """With as many digits as it takes to tell the two apart."""
+    for digits in range(4, 18):
+        before, after = (_number(value, digits) for value in (event.before, event.after))
+        if before != after:
+            break
+    return before, after
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:,.{digits}g}"
+
+
+def _change(event: Event) -> str:
+    relative = event.relative_change
+    return f"{relative:+,.0%}" if relative is not None and 0.01 <= abs(relative) < 1000 else f"{event.change:+.3g}"

@@ -1,0 +1,94 @@
+"""Follows a service's breakouts. Failing to connect is an error; losing the connection later is ridden out."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Callable
+from contextlib import aclosing
+
+import httpx
+from aiokafka import TopicPartition
+from pydantic import ValidationError
+
+from breakoutd.backends.kafka import reader
+from breakoutd.backends.kafka.connection import Connection
+from breakoutd.client.http import client_options, refusal, unreachable
+from breakoutd.errors import Unavailable
+from breakoutd.events import Event
+from breakoutd.settings import Settings
+
+RECONNECT_SECONDS = 1
+Say = Callable[[str], None]
+
+
+async def over_http(url: str, settings: Settings, last: int, say: Say) -> AsyncGenerator[Event]:
+    resume: dict[str, str] = {}
+    listed: set[str] = set()
+    connected = False
+    async with httpx.AsyncClient(**client_options(url, settings.read_token or settings.write_token)) as client:
+        while True:
+            try:
+                async with client.stream("GET", "/v1/breakouts/stream", headers=resume) as stream:
+                    if stream.status_code == 200:
+                        connected = True
+                        say("Following breakouts; Ctrl-C stops.")
+                        # The stream is opened first, so that nothing falls between the two.
+                        for event in await _latest(client, 0 if resume else last):
+                            listed.add(event.id)
+                            yield event
+                        async for line in stream.aiter_lines():
+                            field, _, value = line.partition(": ")
+                            if field == "id":
+                                resume["Last-Event-ID"] = value
+                            elif field == "data" and resume["Last-Event-ID"] not in listed:
+                                yield Event.model_validate_json(value)
+                    elif not resume or stream.status_code < 500:
+                        await stream.aread()
+                        raise refusal(stream, "BREAKOUTD_READ_TOKEN")
+            except httpx.TransportError as error:
+                if not resume:
+                    raise unreachable(client.base_url, error) from None
+            if connected:
+                say("Lost the connection; trying again.")
+            connected = False
+            await asyncio.sleep(RECONNECT_SECONDS)
+
+
+async def _latest(client: httpx.AsyncClient, count: int) -> list[Event]:
+    if not count:
+        return []
+    reply = await client.get("/v1/breakouts", params={"limit": count})
+    if reply.status_code != 200:
+        raise refusal(reply, "BREAKOUTD_READ_TOKEN")
+    return [Event.model_validate(item) for item in reversed(reply.json()["items"])]
+
+
+async def through_kafka(settings: Settings, last: int, say: Say) -> AsyncGenerator[Event]:
+    connection = Connection(settings)
+    try:
+        positions = await _starts(connection, settings.output_topic, last, say)
+        say("Following breakouts; Ctrl-C stops.")
+        while True:
+            try:
+                async with aclosing(reader.read(connection, positions)) as polls:
+                    async for records, positions, _ in polls:  # noqa: B007
+                        for record in records:
+                            try:
+                                yield Event.model_validate_json(record.value or b"")
+                            except ValidationError:
+                                say(f"Skipped offset {record.offset}, which is not a breakout.")
+            except Unavailable as error:
+                say(f"{error}; trying again.")
+                await asyncio.sleep(5 * RECONNECT_SECONDS)
+    finally:
+        await connection.close()
+
+
+async def _starts(connection: Connection, topic: str, last: int, say: Say) -> dict[TopicPartition, int]:
+    """The topic is the service's to create, with its own settings, so a missing one is waited for."""
+    count = (await connection.partition_counts()).get(topic, 0)
+    if not count:
+        say(f"Waiting for topic {topic}, which breakoutd serve creates.")
+        while not (count := (await connection.partition_counts()).get(topic, 0)):  # noqa: ASYNC110
+            await asyncio.sleep(RECONNECT_SECONDS)
+        return {TopicPartition(topic, number): 0 for number in range(count)}
+    ranges = {p: await connection.range_of(p) for p in (TopicPartition(topic, number) for number in range(count))}
+    return {partition: max(offsets.start, offsets.stop - last) for partition, offsets in ranges.items()}

@@ -1,0 +1,82 @@
+"""The breakout event, as it goes to the topic, the REST API and `replay --json`."""
+
+from datetime import datetime
+from hashlib import blake2b
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from breakoutd.clock import to_datetime
+from breakoutd.samples import Series
+from edm.stream.results import Breakout
+
+EXAMPLE: dict[str, Any] = {
+    "schema_version": 1,
+    "id": "5f0c3a9be1d24776a0c1d5e8",
+    "series_id": "9b1e6c0d42f7a358",
+    "metric": "api.latency_ms",
+    "labels": {"host": "web-1"},
+    "timestamp": "2024-01-03T10:15:00Z",
+    "detected_at": "2024-01-03T11:35:00Z",
+    "kind": "shift",
+    "direction": "up",
+    "before": 41.2,
+    "after": 63.0,
+    "change": 21.8,
+    "relative_change": 0.529,
+    "algorithm": "edm-x",
+    "statistic": 9123.4,
+    "p_value": 0.005,
+    "reverts": None,
+}
+
+
+class Event(BaseModel):
+    """A lasting change in one series. Fields may be added in later releases, never changed."""
+
+    model_config = ConfigDict(
+        frozen=True, json_schema_extra={"examples": [EXAMPLE]}, json_schema_serialization_defaults_required=True
+    )
+
+    schema_version: int = 1
+    id: str = Field(description="The same whenever this breakout is found, so repeats can be dropped.")
+    series_id: str = Field(description="A hash of the metric and its labels.")
+    metric: str
+    labels: dict[str, str]
+    timestamp: datetime = Field(description="The first sample of the new regime.")
+    detected_at: datetime = Field(description="The sample that confirmed it.")
+    kind: Literal["shift", "ramp", "spread"]
+    direction: Literal["up", "down"]
+    before: float = Field(description="The median before, in the metric's unit. For `spread`, the median distance.")
+    after: float = Field(description="The same figure after the change.")
+    change: float = Field(description="`after` minus `before`.")
+    relative_change: float | None = Field(description="`change` over the size of `before`; null where that is 0.")
+    algorithm: str
+    statistic: float
+    p_value: float = Field(description="From the permutation test.")
+    reverts: str | None = Field(None, description="The id of the earlier breakout that this one undoes.")
+
+    @classmethod
+    def of(cls, series: Series, breakout: Breakout) -> Self:
+        return cls(
+            id=_event_id(series, breakout.timestamp, breakout.kind),
+            series_id=series.series_id,
+            metric=series.metric,
+            labels=series.labels,
+            timestamp=to_datetime(breakout.timestamp),
+            detected_at=to_datetime(breakout.detected_at),
+            kind=breakout.kind,
+            direction=breakout.direction,
+            before=breakout.before,
+            after=breakout.after,
+            change=breakout.change,
+            relative_change=breakout.relative_change,
+            algorithm=breakout.algorithm,
+            statistic=breakout.statistic,
+            p_value=breakout.p_value,
+            reverts=_event_id(series, *breakout.reverts) if breakout.reverts else None,
+        )
+
+
+def _event_id(series: Series, began: int, kind: str) -> str:
+    return blake2b(f"{series.series_id} {began} {kind}".encode(), digest_size=12).hexdigest()

@@ -1,0 +1,146 @@
+"""Questions about live series, answered from the shards that hold them."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from breakoutd.clock import to_datetime
+from breakoutd.pipeline.shard import Shard
+from breakoutd.samples import Series
+
+SERIES_EXAMPLE: dict[str, Any] = {
+    "series_id": "9b1e6c0d42f7a358",
+    "metric": "api.latency_ms",
+    "labels": {"host": "web-1"},
+    "alerting": False,
+    "reason": "warming up: 37 of 120 samples",
+    "samples": 37,
+    "last_timestamp": "2024-01-01T03:00:00Z",
+    "last_value": 41.7,
+    "reading": "gauge",
+    "learned": {"cycle": None, "trend_per_hour": None, "noise": None, "level": None},
+    "smallest_change": None,
+}
+
+
+class Learned(BaseModel):
+    """What the detector knows of a series, in the metric's own unit. Null where it knows nothing yet."""
+
+    cycle: str | None
+    trend_per_hour: float | None
+    noise: float | None
+    level: float | None
+
+
+class SeriesState(BaseModel):
+    """A metric and its labels, and whether a breakout in it would be reported."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [SERIES_EXAMPLE]})
+
+    series_id: str
+    metric: str
+    labels: dict[str, str]
+    alerting: bool = Field(description="Whether a breakout would be reported now.")
+    reason: str = Field(description="Why, or why not yet.")
+    samples: int = Field(description="How many the detector has taken in all.")
+    last_timestamp: datetime | None
+    last_value: float | None
+    reading: str = Field(description="How the values are read: as a gauge, or as the rate of a counter.")
+    learned: Learned
+    smallest_change: float | None = Field(description="The smallest lasting shift that would alert now.")
+
+    def place(self) -> tuple[str, list[tuple[str, str]]]:
+        """Series are listed in this order."""
+        return self.metric, list(self.labels.items())
+
+
+class Question(BaseModel):
+    """Asks for the series with `series_id`, the counts by metric, or a page of the series that pass the filters."""
+
+    series_id: int | None = None
+    count_metrics: bool = False
+    metric: str | None = None
+    labels: list[tuple[str, str]] = []
+    words: list[str] = []
+    """Lower-case texts that must each occur in the metric or its labels."""
+    after: tuple[str, list[tuple[str, str]]] | None = None
+    limit: int = Field(1, ge=1, le=1001)
+
+
+class Answer(BaseModel):
+    series: list[SeriesState] = []
+    points: list[tuple[datetime, float]] = []
+    metrics: dict[str, int] = {}
+
+
+def ask(shards: Iterable[Shard], question: Question) -> Answer:
+    """Blocks on each shard's lock in turn."""
+    answers = []
+    for shard in shards:
+        with shard.lock:
+            answers.append(_ask_one(shard, question))
+    return merge(answers, question)
+
+
+def merge(answers: list[Answer], question: Question) -> Answer:
+    series = sorted((state for answer in answers for state in answer.series), key=SeriesState.place)
+    counts: Counter[str] = Counter()
+    for answer in answers:
+        counts.update(answer.metrics)
+    return Answer.model_construct(
+        series=series[: question.limit],
+        points=next((answer.points for answer in answers if answer.series), []),
+        metrics=dict(sorted(counts.items())[: question.limit]),
+    )
+
+
+def _ask_one(shard: Shard, question: Question) -> Answer:
+    if question.series_id is not None:
+        if (row := shard.row_of.get(question.series_id)) is None:
+            return Answer()
+        times, values = shard.bank.window(row)
+        points = list(zip(map(to_datetime, times.tolist()), values.tolist(), strict=True))
+        return Answer(series=[_state(shard, row)], points=points)
+    chosen = _filter(list(shard.series_at.values()), question)
+    if question.count_metrics:
+        counts = Counter(series.metric for series in chosen)
+        names = sorted(name for name in counts if question.after is None or name > question.after[0])
+        return Answer(metrics={name: counts[name] for name in names[: question.limit]})
+    places = ((series.metric, list(series.labels.items()), series.id) for series in chosen)
+    first = heapq.nsmallest(question.limit, (p for p in places if question.after is None or p[:2] > question.after))
+    return Answer(series=[_state(shard, shard.row_of[number]) for *_, number in first])
+
+
+def _filter(chosen: list[Series], question: Question) -> list[Series]:
+    if question.metric is not None:
+        chosen = [series for series in chosen if series.metric == question.metric]
+    for name, value in question.labels:
+        chosen = [series for series in chosen if series.labels.get(name) == value]
+    if question.words:
+        texts = (" ".join([s.metric, *map("=".join, s.labels.items())]).lower() for s in chosen)
+        chosen = [s for s, text in zip(chosen, texts, strict=True) if all(map(text.__contains__, question.words))]
+    return chosen
+
+
+def _state(shard: Shard, row: int) -> SeriesState:
+    series, status = shard.series_at[row], shard.status(row)
+    times, values = shard.bank.window(row)
+    return SeriesState(
+        series_id=series.series_id,
+        metric=series.metric,
+        labels=series.labels,
+        alerting=status.alerting,
+        reason=status.reason,
+        samples=status.samples,
+        last_timestamp=to_datetime(int(times[-1])) if len(times) else None,
+        last_value=float(values[-1]) if len(values) else None,
+        reading=shard.rates.describe(row),
+        learned=Learned(
+            cycle=status.cycle, trend_per_hour=status.trend_per_hour, noise=status.noise, level=status.level
+        ),
+        smallest_change=status.smallest_change,
+    )

@@ -1,0 +1,95 @@
+"""The loop that reads the input topics, and writes their samples to the samples log."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from breakoutd import clock, telemetry
+from breakoutd.backends.kafka.backend import KafkaBackend
+from breakoutd.backends.kafka.inputs import Inputs
+from breakoutd.feeds.decoder import Decoder
+from breakoutd.health import Health
+from breakoutd.pipeline.entry import Entry, Progress
+from breakoutd.pipeline.order import LONGEST_TICK, RECORD_SKEW
+from breakoutd.pipeline.route import route
+from breakoutd.samples import SECOND
+from breakoutd.settings import Settings
+
+NAME = "router"
+ROUND_SECONDS = 0.2
+"""A round costs a write to every partition and a commit, however few samples it has."""
+ROUND_SAMPLES = 200_000
+DETAILS_PER_LETTER = 5
+
+
+@dataclass
+class _Round:
+    record_time: int = 0
+    letters: list[tuple[Any, str, str]] = field(default_factory=list)
+
+
+class Router:
+    def __init__(
+        self, settings: Settings, backend: KafkaBackend, health: Health, slowest: Callable[[], int | None]
+    ) -> None:
+        self._settings, self._backend, self._health, self._slowest = settings, backend, health, slowest
+        self._decoder = Decoder(settings.keep, settings.drop)
+        self._last_samples = self._last_told = self._told_caught_up = 0
+        health.waiting(NAME, "joining the consumer group")
+
+    async def run(self, stopping: asyncio.Event) -> None:
+        await self._health.persist(NAME, lambda: self._session(stopping))
+
+    async def _session(self, stopping: asyncio.Event) -> None:
+        """The commit order: the samples log, then dead letters, then the input's offsets."""
+        self._decoder.take()  # A failed session's samples will be read again.
+        self._last_samples = clock.now()
+        async with Inputs.join(self._backend, self._settings) as inputs:
+            while not stopping.is_set():
+                gathered = await self._gather(inputs)
+                progress = Progress(inputs.roster(), await inputs.progress())
+                batch, dropped = await asyncio.to_thread(self._decoder.take)
+                if len(batch):
+                    self._last_samples = clock.now()
+                if len(batch) or self._worth_telling(progress):
+                    head = Entry(clock.now(), gathered.record_time, progress)
+                    await self._backend.append(await asyncio.to_thread(route, batch, self._backend.partitions, head))
+                    self._last_told = head.stamp
+                    self._told_caught_up = min((at for _, at in progress.sources.values()), default=0)
+                await inputs.reject(gathered.letters)
+                await inputs.commit()
+                telemetry.ACCEPTED.inc(len(batch))
+                telemetry.count_dropped(dropped)
+                slowest = self._slowest()
+                inputs.hold_back(None if slowest is None else slowest + 2 * RECORD_SKEW)
+                if inputs.joined:
+                    self._health.fine(NAME)
+
+    async def _gather(self, inputs: Inputs) -> _Round:
+        gathered = _Round()
+        deadline = time.monotonic() + ROUND_SECONDS
+        while (left := deadline - time.monotonic()) > 0 and self._decoder.pending < ROUND_SAMPLES:
+            if fetched := await inputs.poll(left):
+                await asyncio.to_thread(self._decode, fetched, gathered)
+        return gathered
+
+    def _decode(self, fetched: Mapping[Any, list[Any]], gathered: _Round) -> None:
+        for partition, records in fetched.items():
+            newest = 1000 * max(records[0].timestamp, records[-1].timestamp)
+            gathered.record_time = max(gathered.record_time, min(newest, clock.now()))
+            for record, rejections in self._decoder.decode_records(
+                records, self._settings.formats.get(partition.topic)
+            ):
+                details = [
+                    f"item {rejection.position}: {rejection.detail}" if rejection.position else rejection.detail
+                    for rejection in rejections[:DETAILS_PER_LETTER]
+                ]
+                gathered.letters.append((record, rejections[0].reason, "; ".join(details)))
+
+    def _worth_telling(self, progress: Progress) -> bool:
+        """Idle sources must say so while samples may be held. Only a router that reads them all knows that none is."""
+        settled = self._told_caught_up > self._last_samples + 2 * self._settings.reorder_grace * SECOND
+        alone = progress.sources.keys() >= set(progress.roster)
+        return bool(progress.sources and not (settled and alone)) or clock.now() - self._last_told > LONGEST_TICK // 2

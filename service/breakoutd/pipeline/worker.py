@@ -1,0 +1,217 @@
+"""One partition of the samples log, from restore to the last checkpoint."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Executor
+from contextlib import aclosing
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from breakoutd import telemetry
+from breakoutd.backends.base import Backend, Stored, Stretch
+from breakoutd.errors import Damaged, Unavailable
+from breakoutd.health import Health, report
+from breakoutd.pipeline import checkpoint
+from breakoutd.pipeline.entry import Entry
+from breakoutd.pipeline.frame import unseal
+from breakoutd.pipeline.quota import Quota
+from breakoutd.pipeline.shard import Findings, Shard
+from breakoutd.settings import Settings
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+WORTH_SAVING = 30
+"""New samples per series that make a checkpoint cheaper than detecting them again after a crash."""
+OVERDUE_INTERVALS = 10
+"""After this many checkpoint intervals, any change is saved."""
+IDLE_ENTRIES = 5000
+"""Entries without samples change next to nothing, and are saved only so that the log can be trimmed."""
+TRANSFERS_AT_ONCE = 3
+
+
+@dataclass
+class Workshop:
+    """What the workers of one replica share."""
+
+    settings: Settings
+    backend: Backend
+    health: Health
+    pool: Executor
+    quota: Quota
+    stopping: asyncio.Event
+    saving: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """One checkpoint at a time, so that the other partitions go on detecting."""
+    transferring: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(TRANSFERS_AT_ONCE))
+    """Bounds the memory in flight when every partition restores, or saves to stop."""
+
+
+class Worker:
+    """May be cancelled at any point: the next owner starts from the last checkpoint and finds the same events."""
+
+    def __init__(self, partition: int, shop: Workshop) -> None:
+        self.partition, self._shop, self._backend = partition, shop, shop.backend
+        self._name = f"partition {partition}"
+        self.shard: Shard | None = None
+        """None until restored."""
+        self.queued = 0
+        self.unsaved_since: float | None = None
+        self._offset = 0
+        self._saved: Stored | None = None
+        self._unsaved_samples = 0
+        self._unpublished: Findings | None = None
+        shop.health.waiting(self._name, "restoring windows")
+
+    async def run(self) -> None:
+        """Returns once the service is stopping and the last checkpoint is written."""
+        try:
+            await self._shop.health.persist(self._name, self._follow)
+        finally:
+            self._shop.health.forget(self._name)
+            self._discard()
+
+    async def _follow(self) -> None:
+        """The commit order: detect, have the events acknowledged, write the checkpoint, commit its offset."""
+        shard = self.shard or await self._restore()
+        await self._publish()
+        async with aclosing(self._backend.follow(self.partition, self._offset)) as stretches:
+            async for stretch in stretches:
+                await self._detect(shard, stretch)
+                await self._publish()
+                leaving = self._shop.stopping.is_set()
+                if (leaving and self.unsaved_since is not None) or self._checkpoint_due(shard):
+                    await self._checkpoint(shard, leaving)
+                if leaving:
+                    return
+                self._shop.health.fine(self._name)
+
+    async def _detect(self, shard: Shard, stretch: Stretch) -> None:
+        if stretch.first != self._offset:
+            self._discard()
+            raise Unavailable(f"the samples log of {self._name} no longer has offset {self._offset}", "offsets_lost")
+        if stretch.records:
+            try:
+                findings = await self._in_pool(shard, lambda: self._consume(shard, stretch))
+            except Exception:
+                self._discard()  # It may have taken part of the stretch.
+                raise
+            self._offset += len(stretch.records)
+            self._unpublished = findings
+            self._unsaved_samples += findings.processed
+            if self.unsaved_since is None and (findings.processed or findings.expired):
+                self.unsaved_since = time.monotonic()
+        self.queued = max(0, stretch.end - self._offset)
+
+    def _consume(self, shard: Shard, stretch: Stretch) -> Findings:
+        entries = []
+        for offset, record in enumerate(stretch.records, stretch.first):
+            try:
+                entries.append(unseal(record, Entry, f"the samples log of {self._name}"))
+            except Damaged as error:
+                report("damaged_record", f"skipped offset {offset} in the samples log of {self._name}: {error}")
+        started = time.perf_counter()
+        findings = shard.consume(entries)
+        if findings.processed:
+            telemetry.DETECTION.observe(time.perf_counter() - started)
+        telemetry.PROCESSED.inc(findings.processed)
+        telemetry.EXPIRED.inc(findings.expired)
+        telemetry.count_dropped(findings.dropped)
+        return findings
+
+    async def _publish(self) -> None:
+        if self._unpublished and self._unpublished.events:
+            await self._backend.put_notes(self._unpublished.charts)
+            for event in await self._backend.publish(self._unpublished.events):
+                telemetry.BREAKOUTS.labels(event.kind, event.direction).inc()
+                log.debug("breakout %s in %s", event.id, event.metric)
+        self._unpublished = None
+
+    def _checkpoint_due(self, shard: Shard) -> bool:
+        if self._shop.saving.locked():
+            return False
+        if self.unsaved_since is None:
+            return self._offset - (self._saved.offset if self._saved else 0) > IDLE_ENTRIES
+        intervals = (time.monotonic() - self.unsaved_since) / self._shop.settings.checkpoint_interval
+        return intervals >= (1 if self._unsaved_samples >= WORTH_SAVING * len(shard.row_of) else OVERDUE_INTERVALS)
+
+    async def _checkpoint(self, shard: Shard, leaving: bool) -> None:
+        async def parts() -> AsyncIterator[bytes]:
+            dump = checkpoint.dump(shard, self._offset)
+            while part := await self._in_pool(shard, lambda: next(dump, None)):
+                yield part
+
+        async with self._shop.transferring if leaving else self._shop.saving:
+            stored = await self._backend.save_checkpoint(self.partition, self._offset, parts())
+        previous, self._saved = self._saved, stored
+        self.unsaved_since, self._unsaved_samples = None, 0
+        await self._backend.commit(self.partition, stored, previous)
+        telemetry.CHECKPOINTS.inc()
+
+    async def _restore(self) -> Shard:
+        """Take the newest sound checkpoint that the log goes on from; failing that, the newest sound one at all."""
+        async with self._shop.transferring:
+            shard, stranded = None, []
+            async with aclosing(self._backend.list_checkpoints(self.partition)) as listing:
+                async for stored in listing:
+                    if not _goes_on_from(await self._backend.log_range(self.partition), stored.offset):
+                        stranded.append(stored)
+                    elif shard := await self._load(stored):
+                        break
+            while shard is None and stranded:
+                shard = await self._load(stranded.pop(0))
+            if shard is None:
+                shard, self._saved, self._offset = Shard(self._shop.settings, self._shop.quota), None, 0
+        self.shard = shard
+        try:
+            offsets = await self._backend.log_range(self.partition)
+        except BaseException:
+            self._discard()
+            raise
+        if not _goes_on_from(offsets, self._offset):
+            report(
+                "offsets_lost",
+                f"{self._name} needs the samples log from offset {self._offset}, but it now runs from {offsets.start} "
+                f"to {offsets.stop}; going on from there, without the samples between",
+            )
+            self._offset, self._saved, self.unsaved_since = offsets.start, None, time.monotonic()
+        return shard
+
+    async def _load(self, stored: Stored) -> Shard | None:
+        shard = Shard(self._shop.settings, self._shop.quota)
+        what = f"the checkpoint of {self._name}"
+        loader = checkpoint.Loader(shard, what)
+        try:
+            async with aclosing(self._backend.read_checkpoint(self.partition, stored)) as parts:
+                async for part in parts:
+                    await self._in_pool(shard, lambda: loader.add(part))  # noqa: B023
+            self._offset, self._saved = loader.finish(), stored
+        except BaseException as error:
+            self._shop.pool.submit(_close, shard)
+            if not isinstance(error, Damaged):
+                raise
+            report("damaged_checkpoint", f"{what} at offset {stored.offset} is damaged: {error}; using the one before")
+            return None
+        return shard
+
+    def _discard(self) -> None:
+        if self.shard:
+            self._shop.pool.submit(_close, self.shard)
+        self.shard = None
+
+    async def _in_pool(self, shard: Shard, work: Callable[[], Result]) -> Result:
+        def locked() -> Result:
+            with shard.lock:
+                return work()
+
+        return await asyncio.get_running_loop().run_in_executor(self._shop.pool, locked)
+
+
+def _goes_on_from(offsets: range, offset: int) -> bool:
+    return offsets.start <= offset <= offsets.stop
+
+
+def _close(shard: Shard) -> None:
+    with shard.lock:
+        shard.close()

@@ -1,76 +1,129 @@
-"""Many series, each with a sliding window."""
+"""Many series, each with a sliding window, updated in batches."""
 
-import json
-from dataclasses import asdict
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.stream.policy import Policy
-from edm.stream.results import Breakout, Outcome, Status
+from edm.jit import kernel
+from edm.order import Floats, Ints
+from edm.stream import state, storage
+from edm.stream.advance import LATE, REPEATED, advance
+from edm.stream.exam import spread_signal
+from edm.stream.judge import judge
+from edm.stream.migrate import migrate
+from edm.stream.model import regime_residuals, set_slope
+from edm.stream.policy import HOUR, Policy
+from edm.stream.results import Outcome, Status
+from edm.stream.state import Row, Times
+from edm.stream.status import status_of
+from edm.stream.wander import note
 
-WARM_UP = 120
-
-
-def compile_kernels() -> None:
-    """Compile, or load from the cache, everything that a bank uses."""
+TIME_LIMIT = 2**62
+"""Times lie closer than this to 1970, so that no difference of two overflows."""
 
 
 class Bank:
-    """Compares the median of each series' newest samples with that of the rest. For one thread at a time."""
+    """The streaming detector for any number of series. Use a bank from one thread at a time; kernels free the GIL.
+
+    Times are microseconds since 1970 UTC. A series' breakouts depend on its own samples and policy alone: not on
+    batching, on other series or on a dump and load along the way.
+    """
 
     def __init__(self) -> None:
-        self._rows: dict[int, tuple[Policy, list[int], list[float], list[int]]] = {}
+        self._series: list[tuple[Row, Policy] | None] = []
+        self._addresses: NDArray[np.int64] = np.zeros(16, np.int64)
         self._free: list[int] = []
 
     def add(self, policy: Policy) -> int:
-        row = self._free.pop() if self._free else len(self._rows)
-        self._rows[row] = (policy, [], [], [0])
-        return row
+        """A new series' row. Rows are small numbers, and released ones are used again."""
+        return self._adopt(state.blank(policy).copy(), policy)
 
     def release(self, row: int) -> None:
-        del self._rows[row]
+        self._get(row)
+        self._series[row], self._addresses[row] = None, 0
         self._free.append(row)
 
     def set_policy(self, row: int, policy: Policy) -> None:
-        self._rows[row] = (policy, *self._rows[row][1:])
+        """Keeps the window, and what was learned as far as it still applies."""
+        memory, old = self._get(row)
+        if policy is not old and policy != old:
+            self._place(row, migrate(memory, old, policy), policy)
 
-    def update(self, rows: NDArray[np.int32], times: NDArray[np.int64], values: NDArray[np.float64]) -> Outcome:
-        breakouts, late, repeated = [], 0, 0
-        for row, time, value in zip(rows.tolist(), times.tolist(), values.tolist(), strict=True):
-            policy, stamps, window, age = self._rows[row]
-            if stamps and time <= stamps[-1]:
-                repeated, late = repeated + (time in stamps), late + (time not in stamps)
-                continue
-            stamps.append(time)
-            window.append(value)
-            del stamps[: -policy.capacity], window[: -policy.capacity]
-            age[0] += 1
-            size = policy.min_size
-            if age[0] < WARM_UP:
-                continue
-            old, new = sorted(window[-age[0] : -size]), sorted(window[-size:])
-            before, after = old[len(old) // 2], new[size // 2]
-            if min(abs(v - before) for v in new) > 2 * (old[-len(old) // 10] - old[len(old) // 10]):
-                age[0], change = size, after - before
-                sizes = (before, after, change, change / abs(before) if before else None)
-                found = Breakout(stamps[-size], time, "shift", "up" if change > 0 else "down", *sizes, "edm-x", 0, 1)
+    def update(self, rows: Ints, times: Times, values: Floats) -> Outcome:
+        """Take samples, each series' in order. One that is not newer than its series' newest is dropped and counted.
+
+        Raises ValueError, and takes nothing, on an unknown row or a value that is not finite.
+        """
+        rows = np.require(rows, np.int32, "CWA")
+        times, values = np.require(times, np.int64, "CWA"), np.require(values, np.float64, "CWA")
+        if not rows.shape == times.shape == values.shape == (rows.size,):
+            raise ValueError("rows, times and values must be flat and equally long")
+        if not _sound(self._addresses, rows, times, values):
+            raise ValueError("every row must be in use, every time in range and every value finite")
+        breakouts, dropped, at = [], np.zeros(2, np.int64), -1
+        while True:
+            at, of_spread, candidate = advance(self._addresses, rows, times, values, at + 1, dropped)
+            if at == len(rows):
+                return Outcome(breakouts, int(dropped[LATE]), int(dropped[REPEATED]))
+            row = int(rows[at])
+            if found := judge(*self._get(row), of_spread, candidate):
                 breakouts.append((row, found))
-        return Outcome(breakouts, late, repeated)
 
-    def window(self, row: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        return np.array(self._rows[row][1], np.int64), np.array(self._rows[row][2], np.float64)
+    def window(self, row: int) -> tuple[Times, Floats]:
+        """The stored times and values, oldest first."""
+        return state.window(self._get(row)[0])
 
     def status(self, row: int) -> Status:
-        age = self._rows[row][3][0]
-        return Status(age >= WARM_UP, "watching" if age >= WARM_UP else f"warming up: {age} of {WARM_UP} samples", age)
+        return status_of(*self._get(row))
 
-    def dump(self, rows: NDArray[np.int32]) -> bytes:
-        return json.dumps([(asdict(self._rows[row][0]), *self._rows[row][1:]) for row in rows]).encode()
+    def dump(self, rows: Ints) -> bytes:
+        """These series and their policies, for `load`."""
+        series = [self._get(row) for row in np.asarray(rows).tolist()]
+        return storage.dump([memory for memory, _ in series], [policy for _, policy in series])
 
-    def load(self, data: bytes) -> NDArray[np.int32]:
-        rows = []
-        for options, *state in json.loads(data):
-            rows.append(self.add(policy := Policy(**options)))
-            self._rows[rows[-1]] = (policy, *state)
-        return np.array(rows, np.int32)
+    def load(self, data: bytes) -> Ints:
+        """Add the series of a dump, and return their rows in its order. Raises ValueError if it cannot be read."""
+        return np.array([self._adopt(memory, policy) for memory, policy in storage.load(data)], np.int32)
+
+    def _get(self, row: int) -> tuple[Row, Policy]:
+        if not 0 <= row < len(self._series) or (series := self._series[row]) is None:
+            raise ValueError(f"row {row} is not in use")
+        return series
+
+    def _adopt(self, memory: Row, policy: Policy) -> int:
+        if not self._free:
+            self._free.append(len(self._series))
+            self._series.append(None)
+            if len(self._series) > len(self._addresses):
+                self._addresses = np.concatenate((self._addresses, np.zeros_like(self._addresses)))
+        row = self._free.pop()
+        self._place(row, memory, policy)
+        return row
+
+    def _place(self, row: int, memory: Row, policy: Policy) -> None:
+        self._series[row], self._addresses[row] = (memory, policy), memory.ctypes.data
+
+
+@kernel
+def _sound(addresses: NDArray[np.int64], rows: Ints, times: Times, values: Floats) -> bool:
+    for i in range(len(rows)):
+        known = 0 <= rows[i] < len(addresses) and addresses[rows[i]] != 0
+        if not (known and -TIME_LIMIT < times[i] < TIME_LIMIT and math.isfinite(values[i])):
+            return False
+    return True
+
+
+def compile_kernels() -> None:
+    """Compile, or load from the cache, what a bank uses. EDM head and tail compile at their first candidate."""
+    bank, hours = Bank(), np.arange(400)
+    rows = np.full(len(hours), bank.add(Policy()), np.int32)
+    # A cycle, then a step on it, take a series down every path.
+    bank.update(rows, hours * HOUR, hours % 24 + hours * 37 % 11 / 10 + 50.0 * (hours >= 300))
+    bank.status(0)
+    memory, _ = bank._get(0)
+    series = state.record(memory)
+    spread_signal(series, regime_residuals(series))
+    set_slope(series, 0.0)
+    note(series, 0.0, 0)
+    bank.set_policy(0, Policy(log=True))

@@ -1,0 +1,110 @@
+"""The hot path: a batch of samples from many series, up to the first that makes a candidate."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edm.jit import inline_kernel, kernel
+from edm.order import Floats, Ints
+from edm.stream import wander
+from edm.stream.exam import Candidate, examine, level_differs, spread_differs
+from edm.stream.history import remember
+from edm.stream.model import hour_of, residual, scaled, transformed
+from edm.stream.pointers import prefetch
+from edm.stream.review import review
+from edm.stream.state import STATE, STATE_BYTES, Series, Times, series_at, slot_of, times_of
+from edm.stream.window import push, reindex
+
+CACHE_LINE = 64
+HOT_BYTES: int = STATE.fields["level_blocks"][1]
+LOOK_AHEAD = 2
+"""A series is fetched into the cache this many samples before its turn, and its record twice as many."""
+LONGEST_FETCH = 2048
+LATE, REPEATED = 0, 1
+
+
+@kernel
+def advance(
+    addresses: NDArray[np.int64], rows: Ints, times: Times, values: Floats, start: int, dropped: NDArray[np.int64]
+) -> tuple[int, bool, Candidate]:
+    """Take samples from `start` on. Returns the index of the one that made a candidate, whether that is of spread,
+    and the candidate. The index is `len(rows)` once all are taken. Counts into `dropped[LATE]` and `[REPEATED]`.
+    """
+    for i in range(start, len(rows)):
+        if i + 2 * LOOK_AHEAD < len(rows) and rows[i + 2 * LOOK_AHEAD] != rows[i]:
+            _fetch(addresses[rows[i + 2 * LOOK_AHEAD]], addresses[rows[i + LOOK_AHEAD]])
+        series = series_at(addresses[rows[i]])
+        if series.samples and times[i] <= series.newest:
+            dropped[REPEATED if _in_window(series, times[i]) else LATE] += 1
+            continue
+        if not series.indexed:
+            reindex(series)
+        _take(series, times[i], values[i])
+        series.until_review -= 1
+        if series.until_review <= 0:
+            review(series)
+        if series.regime < 2 * series.min_size:
+            continue
+        series.until_block -= 1
+        if series.until_block <= 0:
+            series.until_block = wander.block_size(series)
+            wander.note_block(series, series.head * 0)
+        if series.samples < series.warm_up or (series.declared_hours > 0 and series.cycle_hours == 0):
+            continue
+        for of_spread in (False, True):
+            if _exam_due(series, of_spread):
+                candidate = examine(series, of_spread)
+                if candidate.split:
+                    return i, of_spread, candidate
+    return len(rows), False, Candidate(0, 0.0, 0.0, 0.0, 0.0)
+
+
+@inline_kernel
+def _take(series: Series, time: int, value: float) -> None:
+    if series.samples == 0:
+        series.origin, series.anchor = transformed(series, value), time
+        series.hour = series.first_hour = series.fitted_hour = hour_of(series, time)[0]
+    level = scaled(series, value)
+    remember(series, time, level)
+    push(series, time, value, residual(series, time, level))
+    series.samples, series.newest, series.filled = series.samples + 1, time, min(series.filled + 1, series.capacity)
+
+
+@inline_kernel
+def _exam_due(series: Series, of_spread: bool) -> bool:
+    """A shift is examined at once. The spread is in no hurry, and with long windows neither is a shift."""
+    if of_spread:
+        series.until_spread_exam = max(series.until_spread_exam - 1, 0)
+        if series.until_spread_exam or not spread_differs(series):
+            return False
+        series.until_spread_exam = series.min_size // 4
+    else:
+        series.until_shift_exam = max(series.until_shift_exam - 1, 0)
+        if series.until_shift_exam or not level_differs(series):
+            return False
+        series.until_shift_exam = series.capacity // 256
+    return True
+
+
+@inline_kernel
+def _fetch(far: int, near: int) -> None:
+    """With many series, waiting for memory would cost more than all the rest."""
+    for offset in range(0, HOT_BYTES + CACHE_LINE, CACHE_LINE):
+        prefetch(far + offset)
+    series = series_at(near)
+    times = near + STATE_BYTES
+    prefetch(times + 8 * series.head)
+    prefetch(times + 8 * (series.capacity + series.head))
+    for offset in range(0, min(8 * series.capacity, LONGEST_FETCH) + CACHE_LINE, CACHE_LINE):
+        prefetch(times + 16 * series.capacity + offset)
+
+
+@kernel
+def _in_window(series: Series, time: int) -> bool:
+    times, youngest, oldest = times_of(series), 0, series.filled - 1
+    while youngest < oldest:
+        age = (youngest + oldest) // 2
+        if times[slot_of(series, age)] > time:
+            youngest = age + 1
+        else:
+            oldest = age
+    return times[slot_of(series, youngest)] == time  # type: ignore[no-any-return]

@@ -1,0 +1,175 @@
+"""From a candidate to a breakout: rule out what is harmless, confirm, name it, and restart the baseline."""
+
+import math
+
+import numpy as np
+
+from edm.order import median
+from edm.stream import ledger, rivals, units
+from edm.stream.confirm import Confirmation, confirm
+from edm.stream.evidence import Evidence
+from edm.stream.exam import NOISES, SPREAD_LEAVES, Candidate, spread_signal
+from edm.stream.model import set_slope
+from edm.stream.policy import Policy
+from edm.stream.restart import median_distance, restart
+from edm.stream.results import Breakout, Kind
+from edm.stream.review import review
+from edm.stream.shapes import Ramp, cost_of, fit_line, fit_ramp
+from edm.stream.state import RAMP, SHIFT, SPREAD, Row
+from edm.stream.window import LEAVES_AN_OCTAVE
+
+KINDS: dict[int, Kind] = {SHIFT: "shift", RAMP: "ramp", SPREAD: "spread"}
+SETTLING_IN_MIN_SIZES = 4
+"""So long after a breakout, a series is still settling. A breakout undone this soon was a burst."""
+STEEPER = 1.5
+"""A trend that bends is news only if it gets this many times as steep."""
+
+
+def judge(row: Row, policy: Policy, of_spread: bool, candidate: Candidate) -> Breakout | None:
+    """The breakout to report, if any. The series is left with a new regime, a new trend, or a short wait."""
+    evidence = Evidence.gather(row, candidate)
+    evidence.series["until_spread_exam" if of_spread else "until_shift_exam"] = policy.min_size // 4
+    return _judge_spread(evidence, policy) if of_spread else _judge_shift(evidence, policy)
+
+
+def _judge_shift(evidence: Evidence, policy: Policy) -> Breakout | None:
+    candidate, split, size = evidence.candidate, evidence.split, evidence.min_size
+    tamed = evidence.tamed()
+    step_cost = cost_of(tamed, split, split, candidate.before, candidate.after)
+    ramp = fit_ramp(tamed, split, size // 2)
+    if rivals.explained(evidence, min(step_cost, ramp.cost)):
+        return None
+    if rivals.trend_over_gap(evidence):
+        restart(evidence, split)
+        return None
+    if step_cost + evidence.margin > ramp.cost and _absorbed(evidence, ramp, step_cost):
+        return None
+
+    gradual = ramp.cost + evidence.margin < step_cost
+    start, settled = (_onset(evidence, ramp), min(ramp.end, len(tamed) - size // 3)) if gradual else (split, split)
+    before, after = _medians(evidence, ramp.start if gradual else split, settled)
+    if _too_small(policy, before, after) or (gradual and _may_be_returning(evidence, ramp, before, after)):
+        return None
+    confirmation = confirm(evidence, evidence.residuals, policy)
+    return confirmation and _accept(evidence, policy, RAMP if gradual else SHIFT, start, before, after, confirmation)
+
+
+def _judge_spread(evidence: Evidence, policy: Policy) -> Breakout | None:
+    series, split = evidence.series, evidence.split
+    before, after = median_distance(evidence.residuals[:split]), median_distance(evidence.residuals[split:])
+    ratio = after / before if before else math.inf
+    least = 2 ** (SPREAD_LEAVES / LEAVES_AN_OCTAVE / math.sqrt(policy.sensitivity))
+    if not (after > least * before if evidence.change > 0 else before > least * after):
+        return None
+    shifting = abs(evidence.step_in(evidence.residuals)) > NOISES * max(before, after)
+    if shifting or max(before, after) <= series["resolution"] or rivals.noise_follows_cycle(evidence, ratio):
+        return None
+    last = ledger.latest_of_level(series)
+    if last and last.time >= evidence.times[0] and split < SETTLING_IN_MIN_SIZES * evidence.min_size:
+        restart(evidence, split)
+        return None
+
+    level = median(evidence.values)
+    before, after = (abs(units.size_at(series, level, distance)) for distance in (before, after))
+    if _too_small(policy, before, after):
+        return None
+    confirmation = confirm(evidence, spread_signal(series, evidence.residuals), policy)
+    return confirmation and _accept(evidence, policy, SPREAD, split, before, after, confirmation)
+
+
+def _absorbed(evidence: Evidence, ramp: Ramp, step_cost: float) -> bool:
+    """Whether a change that is not clearly a step is only a trend, a bend in one, or more of the last breakout."""
+    series, size, count = evidence.series, evidence.min_size, len(evidence.times)
+    elapsed, tamed = (evidence.times - evidence.times[0]).astype(np.float64), evidence.tamed()
+    old_slope, finished = float(series["slope"]), ramp.end <= count - size
+
+    slope, line_cost = fit_line(elapsed, tamed)
+    if line_cost <= min(step_cost, ramp.cost + evidence.margin):
+        if count >= SETTLING_IN_MIN_SIZES * size:
+            set_slope(series, old_slope + slope)
+            series["indexed"] = False
+            review(series)
+        return True
+
+    last = ledger.latest_of_level(series)
+    if last and (last.change > 0) == (evidence.change > 0) and _still_settling(evidence, ramp, last):
+        if finished:
+            before, after = _medians(evidence, ramp.start, ramp.end)
+            ledger.extend(series, last, after - before)
+            restart(evidence, ramp.end)
+        return True
+
+    if old_slope and not finished and ramp.cost <= step_cost:
+        slope = old_slope + fit_line(elapsed[ramp.start :], tamed[ramp.start :])[0]
+        if abs(slope) <= STEEPER * abs(old_slope):
+            set_slope(series, slope if abs(slope) * (elapsed[-1] - elapsed[ramp.start]) > series["noise"] else 0.0)
+            restart(evidence, ramp.start)
+            return True
+    return False
+
+
+def _still_settling(evidence: Evidence, ramp: Ramp, last: ledger.Entry) -> bool:
+    """Whether the series has not rested since its last breakout."""
+    regime_is_whole = len(evidence.times) < evidence.series["capacity"]
+    rest = SETTLING_IN_MIN_SIZES if last.kind == RAMP else 2
+    return bool(regime_is_whole and ramp.start <= rest * evidence.min_size)
+
+
+def _may_be_returning(evidence: Evidence, ramp: Ramp, before: float, after: float) -> bool:
+    """A ramp on its way back is reported when it arrives or stops, so that it can name the breakout it undoes."""
+    series, count = evidence.series, len(evidence.times)
+    last = ledger.latest_of_level(series)
+    if last is None or not last.standing or (last.change > 0) == (after > before):
+        return False
+    moving = ramp.end > count - evidence.min_size and count - ramp.start < series["capacity"] // 2
+    short = abs(after - before) < abs(last.change) and not ledger.undone_by(series, False, before, after)
+    return bool(moving and short)
+
+
+def _onset(evidence: Evidence, ramp: Ramp) -> int:
+    """The first sample at which a ramp has risen out of the noise, by half of it."""
+    rise = abs(ramp.high - ramp.low) / (ramp.end - ramp.start + 1)
+    noise = median_distance(evidence.residuals[: max(ramp.start, evidence.min_size // 2)])
+    return min(ramp.start + int(min(noise / 2 / rise, ramp.end) if rise else 0), evidence.split)
+
+
+def _medians(evidence: Evidence, old_end: int, new_start: int) -> tuple[float, float]:
+    """In the metric's unit. On a cycle or a trend, `before` is where the new samples would have been."""
+    series, old_end = evidence.series, max(old_end, evidence.min_size // 2)
+    after = median(evidence.values[new_start:])
+    if not (series["cycle_hours"] or series["slope"]):
+        return median(evidence.values[:old_end]), after
+    change = median(evidence.residuals[new_start:]) - median(evidence.residuals[:old_end])
+    return units.moved(series, after, -change), after
+
+
+def _too_small(policy: Policy, before: float, after: float) -> bool:
+    change = abs(after - before)
+    return change == 0 or change < policy.min_change or change < policy.min_relative_change * abs(before)
+
+
+def _accept(
+    evidence: Evidence, policy: Policy, kind: int, start: int, before: float, after: float, confirmation: Confirmation
+) -> Breakout | None:
+    series, time, change = evidence.series, int(evidence.times[start]), units.finite(after - before)
+    reported = policy.direction in ("both", "up" if change > 0 else "down")
+    undone = ledger.undone_by(series, kind == SPREAD, before, after)
+    ledger.enter(series, ledger.Entry(time, before, change, kind, reported, standing=undone is None), undone)
+    brief = start <= SETTLING_IN_MIN_SIZES * evidence.min_size
+    restart(evidence, start, burst=bool(undone and kind != SPREAD and brief and undone.time >= evidence.times[0]))
+    if not reported:
+        return None
+    return Breakout(
+        timestamp=time,
+        detected_at=int(evidence.times[-1]),
+        kind=KINDS[kind],
+        direction="up" if change > 0 else "down",
+        before=before,
+        after=after,
+        change=change,
+        relative_change=units.finite(change / abs(before)) if before else None,
+        algorithm=policy.algorithm,
+        statistic=confirmation.statistic,
+        p_value=confirmation.p_value,
+        reverts=(undone.time, KINDS[undone.kind]) if undone and undone.reported else None,
+    )

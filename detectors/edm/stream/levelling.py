@@ -1,0 +1,110 @@
+"""History with its trend and its breakouts taken out, so that neither leaks into a cycle's profile.
+
+Each breakout's size is measured anew, against the same hours one period earlier. So an alarm that the cycle itself
+caused, such as a series' first weekend, measures zero and leaves the history as it was.
+"""
+
+import math
+
+import numpy as np
+
+from edm.jit import kernel
+from edm.order import Floats, median
+from edm.stream.model import hour_of
+from edm.stream.state import LEDGER_LENGTH, SPREAD, Series, ledger_of
+
+LONGEST_BRIDGE = 8
+"""Up to this many missing hours are filled by a line, so that samples hours apart still meet a period later."""
+FEWEST_HOURS_FOR_GAIN = 4
+CLEARLY_BETTER = 0.6
+"""A breakout scaled the cycle, rather than moving it, if that leaves at most this share of the error."""
+FLATTENED = 0.2
+"""Hours whose cycle shrank below this share, as in an outage, say nothing about its shape."""
+
+
+@kernel
+def levelled(series: Series, history: Floats, period: int) -> tuple[Floats, float, float]:
+    """The levelled history, its slope per hour, and the factor by which breakouts have scaled the cycle since."""
+    count = len(history)
+    levels, starts = _bridged(history), _regime_starts(series, count)
+    drifts, found = np.empty(count, np.float64), 0
+    for regime in range(len(starts) - 1):
+        for i in range(starts[regime] + period, starts[regime + 1]):
+            drifts[found] = levels[i] - levels[i - period]
+            found += not math.isnan(drifts[found])
+    slope = median(drifts[:found]) / period if 2 * found >= period else 0.0
+    for i in range(count):
+        levels[i] -= slope * (i - count)
+    gain = 1.0
+    for regime in range(1, len(starts) - 1):
+        gain = _match_earlier(levels, starts[regime], starts[regime + 1], period)
+    return levels, slope, gain
+
+
+@kernel
+def _bridged(history: Floats) -> Floats:
+    levels, known = np.empty(len(history), np.float64), -1
+    for i in range(len(history)):
+        levels[i] = history[i]
+        if not math.isnan(history[i]):
+            if known >= 0 and i - known <= LONGEST_BRIDGE:
+                for gap in range(known + 1, i):
+                    levels[gap] = history[known] + (history[i] - history[known]) * (gap - known) / (i - known)
+            known = i
+    return levels
+
+
+@kernel
+def _regime_starts(series: Series, count: int) -> np.ndarray:
+    """Where each regime begins in a history of `count` hours, then `count`."""
+    starts, found = np.empty(LEDGER_LENGTH + 2, np.int64), 1
+    starts[0] = 0
+    for i in range(LEDGER_LENGTH - 1, -1, -1):
+        entry = ledger_of(series)[i]
+        hour, part = hour_of(series, entry.time)
+        start = hour + (part > series.phase + 1e-6) - (series.hour - count)
+        if entry.kind != 0 and entry.kind != SPREAD and starts[found - 1] < start < count:
+            starts[found], found = start, found + 1
+    starts[found] = count
+    return starts[: found + 1]
+
+
+@kernel
+def _match_earlier(levels: Floats, start: int, end: int, period: int) -> float:
+    """Bring `levels[start:end]` into line with the same hours before `start`. Returns the gain that it undid."""
+    old, new, found = np.empty(period, np.float64), np.empty(period, np.float64), 0
+    for i in range(start, min(end, start + period)):
+        earlier = i - period
+        while earlier >= period and math.isnan(levels[earlier]):
+            earlier -= period
+        if earlier >= 0 and not math.isnan(levels[earlier] + levels[i]):
+            old[found], new[found], found = levels[earlier], levels[i], found + 1
+    if found == 0:
+        return 1.0
+    gain, offset = _gain_and_offset(old[:found], new[:found])
+    for i in range(start, end):
+        levels[i] = (levels[i] - offset) / gain if gain > FLATTENED else np.nan
+    return gain
+
+
+@kernel
+def _gain_and_offset(old: Floats, new: Floats) -> tuple[float, float]:
+    """A robust line from `old` to `new`, whose gain is 1 unless another fits clearly better."""
+    count, centre = len(old), median(old)
+    reach = rise = 0.0
+    new_centre = median(new)
+    for i in range(count):
+        side = math.copysign(1.0, old[i] - centre)
+        reach, rise = reach + side * (old[i] - centre), rise + side * (new[i] - new_centre)
+    fitted = max(rise / reach, 0.0) if count >= FEWEST_HOURS_FOR_GAIN and reach > 0 else 1.0
+    gaps = np.empty(count, np.float64)
+    best_gain, best_offset, least = 1.0, 0.0, math.inf
+    for gain in (1.0, fitted):
+        for i in range(count):
+            gaps[i] = new[i] - gain * old[i]
+        offset, error = median(gaps), 0.0
+        for i in range(count):
+            error += abs(gaps[i] - offset)
+        if error < CLEARLY_BETTER * least:
+            best_gain, best_offset, least = gain, offset, error
+    return best_gain, best_offset

@@ -50,12 +50,13 @@ class JsonItems(Generic[Item]):
     def read(self, payload: bytes, default_time: int, pending: Pending) -> None:
         if len(payload) > SHALLOW_LENGTH:
             check_depth(payload)
-        start = len(pending.slots)
+        start, rejected = len(pending.slots), len(pending.rejections)
         try:
             items = self._array.decode(payload) if payload[:1] == b"[" else self._one.decode_lines(payload)
             self._add(items, default_time, pending)
         except (*UNREADABLE, Refused):
             pending.undo(start)
+            del pending.rejections[rejected:]
             for position, item in split(payload):
                 self.read_item(item, position, default_time, pending)
 
@@ -157,9 +158,11 @@ def read_labels(raw: Raw) -> dict[str, str]:
     }
 
 
-def read_number(text: str | bytes) -> float:
+def read_number(text: float | str | bytes) -> float:
     """A value written as text, "NaN" and "+Inf" included."""
     try:
         return float(text)
     except ValueError:
-        raise Refused(BAD_VALUE, f"The value {quote(text)} is not a number.") from None
+        raise Refused(
+            BAD_VALUE, f"The value {quote(text if isinstance(text, bytes) else str(text))} is not a number."
+        ) from None

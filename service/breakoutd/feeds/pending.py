@@ -17,7 +17,7 @@ from breakoutd.feeds import reasons
 from breakoutd.feeds.limits import MAX_REJECTIONS, MIB
 from breakoutd.feeds.names import check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import SKIPS, Refused, Rejection
-from breakoutd.feeds.times import Clock
+from breakoutd.feeds.times import Clock, from_milliseconds
 from breakoutd.samples import Batch, Kind, Series
 
 SKIP = {reason: ~index for index, reason in enumerate(SKIPS)}
@@ -54,6 +54,7 @@ class Pending:
         self.rejections: list[Rejection] = []
         """Those of the message being read."""
         self.clock = Clock()
+        self.millisecond_clock = Clock(from_milliseconds)
         self.known: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
         """By format: what `remember` was told."""
         self._keep, self._drop = _any_of(keep), _any_of(drop)
@@ -80,7 +81,7 @@ class Pending:
     def slot(self, metric: str, labels: Mapping[str, str], kind: Kind | None = None) -> int:
         """The slot of a series, whose kind is guessed from its name unless given. Slow: remember the answer."""
         check_names(metric, labels)
-        if (self._keep and not self._keep.match(metric)) or (self._drop and self._drop.match(metric)):
+        if not self._wanted(metric):
             return SKIP[reasons.FILTERED]
         if is_bucket(metric, labels):
             return SKIP[reasons.BUCKET]
@@ -91,6 +92,11 @@ class Pending:
             slot = self._slot_by_id[series.id] = len(self._series)
             self._series.append(series)
         return slot
+
+    def histogram_slots(self, metric: str, labels: Mapping[str, str], mean: Kind, count: Kind) -> tuple[int, int]:
+        """The slots of `NAME_mean` and `NAME_count`, which stand for a histogram."""
+        check_names(metric, labels)
+        return self.slot(f"{metric}_mean", labels, mean), self.slot(f"{metric}_count", labels, count)
 
     def remember(self, table: dict[Any, Any], key: Hashable, answer: Any) -> None:
         """Store `answer` in `known[...]`, or in a table within it, and count the memory. A key is text or a tuple."""
@@ -119,6 +125,10 @@ class Pending:
         if self._bytes > FULL_BYTES or time.monotonic() > self._forget_at:
             self._forget()
         return Batch(series, which.astype(np.int32), times, values), skipped
+
+    def _wanted(self, metric: str) -> bool:
+        kept = self._keep is None or self._keep.match(metric) is not None
+        return kept and (self._drop is None or self._drop.match(metric) is None)
 
     def _spend(self, size: int) -> None:
         if self._bytes > OVERFULL_BYTES:

@@ -38,6 +38,8 @@ LINE = re.compile(
     re.MULTILINE | re.IGNORECASE,
 )
 
+CSV_HEADER = re.compile(rb'(?:[\w "]++[,;])++[\w "]++\r?\n')
+
 ITEMS_TRIED = 20
 
 _KEYS = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -56,7 +58,10 @@ def recognise(payload: bytes) -> str:
         if line is None:
             if all(row.lstrip().startswith(b"#") for row in head.splitlines() if row.strip()):
                 return "influx"  # Nothing but comments.
-            raise Refused(UNKNOWN_FORMAT, f"{quote(head)} is not JSON, line protocol, Graphite plaintext or OTLP.")
+            hint = " Set collectd's Format to JSON." if head.startswith(b"PUTVAL ") else ""
+            hint = " Send a CSV file with `breakoutd publish`." if CSV_HEADER.match(head) else hint
+            detail = f"{quote(head)} is not JSON, line protocol, Graphite plaintext or OTLP.{hint}"
+            raise Refused(UNKNOWN_FORMAT, detail)
         if line.lastgroup != "native":
             return str(line.lastgroup)
     return _json_format(payload)

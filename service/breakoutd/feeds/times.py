@@ -38,6 +38,12 @@ def from_unix(number: float) -> int:
     return round(number) if number < FIRST_IN_NANOSECONDS else int(number) // 1000
 
 
+def from_milliseconds(stamp: int) -> int:
+    if stamp < 0:
+        raise Refused(BAD_TIME, f"The timestamp {stamp} is before 1970.")
+    return stamp * 1000
+
+
 def from_datetime(moment: datetime) -> int:
     """A time without a zone is UTC."""
     return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - EPOCH) // MICROSECOND

@@ -1,0 +1,78 @@
+"""OTLP metrics in protobuf, as the Collector's Kafka exporter and the SDKs' HTTP exporters send them."""
+
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf.message import DecodeError
+from opentelemetry.proto.common.v1.common_pb2 import AnyValue, InstrumentationScope, KeyValue
+from opentelemetry.proto.metrics.v1 import metrics_pb2
+from opentelemetry.proto.resource.v1.resource_pb2 import Resource
+
+from breakoutd.feeds.names import check_label_count
+from breakoutd.feeds.otlp import SCOPE_LABEL, Encoding, Points, label_text
+from breakoutd.feeds.pending import Pending
+from breakoutd.feeds.reasons import BAD_LABELS, MALFORMED, Refused
+
+
+def _build_request() -> Any:
+    """The official schema, with attributes, resources and scopes left as bytes."""
+    file = descriptor_pb2.FileDescriptorProto.FromString(metrics_pb2.DESCRIPTOR.serialized_pb)
+    del file.dependency[:]
+    for message in file.message_type:
+        for field in message.field:
+            if field.type_name and not field.type_name.startswith(f".{file.package}."):
+                field.type = field.TYPE_BYTES
+                field.ClearField("type_name")
+    # On the wire, MetricsData and ExportMetricsServiceRequest are the same.
+    return message_factory.GetMessages([file], descriptor_pool.DescriptorPool())[f"{file.package}.MetricsData"]
+
+
+Request = _build_request()
+
+
+def read(payload: bytes, default_time: int, pending: Pending) -> None:
+    try:
+        request = Request.FromString(payload)
+    except (DecodeError, UnicodeDecodeError):
+        raise Refused(MALFORMED, "The message is not OTLP metrics in protobuf.") from None
+    resources = request.resource_metrics[:]  # A slice of a protobuf field is a list, which is far quicker to walk.
+    if payload and not resources:
+        raise Refused(MALFORMED, "The message is not OTLP metrics in protobuf.")
+    points = Points(ENCODING, default_time, pending)
+    for resource in resources:
+        origin = resource.resource
+        for scope in resource.scope_metrics[:]:
+            points.enter(origin, scope.scope)
+            for metric in scope.metrics[:]:
+                if shape := metric.WhichOneof("data"):
+                    data = getattr(metric, shape)
+                    points.add(metric.name, shape, data, data.data_points[:])
+                else:
+                    points.reject_shapeless(metric.name)
+
+
+def _labels(resource: bytes, scope: bytes, attributes: tuple[bytes, ...]) -> dict[str, str]:
+    check_label_count(len(attributes))
+    try:
+        pairs, scope_name = Resource.FromString(resource).attributes, InstrumentationScope.FromString(scope).name
+        check_label_count(len(pairs))
+        values = {pair.key: _plain(pair.value) for pair in (*pairs, *map(KeyValue.FromString, attributes))}
+    except (DecodeError, UnicodeDecodeError):
+        raise Refused(BAD_LABELS, "The attributes are not valid protobuf in UTF-8.") from None
+    values[SCOPE_LABEL] = scope_name or values.get(SCOPE_LABEL)
+    return {name: label_text(value) for name, value in values.items() if value is not None}
+
+
+def _plain(value: AnyValue) -> object:
+    match value.WhichOneof("value"):
+        case None:
+            return None
+        case "array_value":
+            return [_plain(item) for item in value.array_value.values]
+        case "kvlist_value":
+            return {pair.key: _plain(pair.value) for pair in value.kvlist_value.values}
+        case field:
+            return getattr(value, field)
+
+
+ENCODING = Encoding(__name__, lambda attributes: tuple(attributes[:]), _labels)

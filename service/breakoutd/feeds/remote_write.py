@@ -1,0 +1,98 @@
+"""Prometheus remote write 1.0: a protobuf `WriteRequest`, once its Snappy compression is undone."""
+
+import math
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf.message import DecodeError
+
+from breakoutd.feeds.names import check_label_count
+from breakoutd.feeds.pending import Pending
+from breakoutd.feeds.prometheus import series_slot, split_name
+from breakoutd.feeds.reasons import BAD_LABELS, MALFORMED, Refused
+from breakoutd.feeds.times import Clock
+from breakoutd.samples import Kind
+
+Field = descriptor_pb2.FieldDescriptorProto
+
+# The fields that are read: number, and a scalar type or the message that is repeated.
+# Labels stay as bytes, which are the key to the series' slot, and are parsed only for a new series.
+SCHEMA: dict[str, dict[str, tuple[int, Any]]] = {
+    "WriteRequest": {"timeseries": (1, "TimeSeries")},
+    "TimeSeries": {"labels": (1, Field.TYPE_BYTES), "samples": (2, "Sample"), "histograms": (4, "Histogram")},
+    "Label": {"name": (1, Field.TYPE_STRING), "value": (2, Field.TYPE_STRING)},
+    "Sample": {"value": (1, Field.TYPE_DOUBLE), "timestamp": (2, Field.TYPE_INT64)},
+    "Histogram": {
+        "count_int": (1, Field.TYPE_UINT64),
+        "count_float": (2, Field.TYPE_DOUBLE),
+        "sum": (3, Field.TYPE_DOUBLE),
+        "timestamp": (15, Field.TYPE_INT64),
+    },
+}
+
+
+def _build_messages() -> dict[str, Any]:
+    file = descriptor_pb2.FileDescriptorProto(name="remote_write.proto", syntax="proto3")
+    for message_name, fields in SCHEMA.items():
+        message = file.message_type.add(name=message_name)
+        for name, (number, holds) in fields.items():
+            field = message.field.add(name=name, number=number, label=Field.LABEL_REPEATED)
+            if isinstance(holds, str):
+                field.type, field.type_name = Field.TYPE_MESSAGE, f".{holds}"
+            else:
+                field.type = holds
+                field.label = Field.LABEL_REPEATED if holds == Field.TYPE_BYTES else Field.LABEL_OPTIONAL
+    return message_factory.GetMessages([file], descriptor_pool.DescriptorPool())
+
+
+MESSAGES = _build_messages()
+
+
+def read(payload: bytes, default_time: int, pending: Pending) -> None:
+    try:
+        request = MESSAGES["WriteRequest"].FromString(payload)
+    except DecodeError:
+        raise Refused(MALFORMED, "The message is not a remote write 1.0 request in protobuf.") from None
+    known, clock = pending.known[__name__], pending.millisecond_clock
+    for position, series in enumerate(request.timeseries, 1):
+        try:
+            # A slice of a protobuf field is a list, which is far quicker to walk.
+            key, samples = tuple(series.labels[:]), series.samples[:]
+            if samples:
+                slot = known.get(key)
+                if slot is None:
+                    pending.remember(known, key, slot := series_slot(*_parse_labels(key), pending))
+                for sample in samples:
+                    try:
+                        stamp = sample.timestamp
+                        pending.add(slot, clock[stamp] if stamp else default_time, sample.value)
+                    except Refused as error:
+                        pending.reject(error, position)
+            else:
+                _add_histograms(key, series.histograms, clock, pending)
+        except Refused as error:
+            pending.reject(error, position)
+
+
+def _add_histograms(key: tuple[bytes, ...], histograms: Any, clock: Clock, pending: Pending) -> None:
+    """A native histogram carries its sum and its count together."""
+    known = pending.known[f"{__name__}.histograms"]
+    if key not in known:
+        metric, labels = _parse_labels(key)
+        slots = pending.histogram_slots(metric, labels, Kind.HISTOGRAM_SUM, Kind.COUNTER)
+        pending.remember(known, key, slots)
+    sum_slot, count_slot = known[key]
+    for histogram in histograms:
+        time = clock[histogram.timestamp]
+        pending.add(sum_slot, time, histogram.sum)
+        count = histogram.count_int or histogram.count_float
+        if count or not math.isnan(histogram.sum):  # A stale marker has a count of 0, which is no reset.
+            pending.add(count_slot, time, count)
+
+
+def _parse_labels(key: tuple[bytes, ...]) -> tuple[str, dict[str, str]]:
+    check_label_count(len(key) - 1)
+    try:
+        return split_name({label.name: label.value for label in map(MESSAGES["Label"].FromString, key)})
+    except (DecodeError, UnicodeDecodeError):
+        raise Refused(BAD_LABELS, "A label is not a name and a value in UTF-8.") from None

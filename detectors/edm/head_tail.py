@@ -56,7 +56,9 @@ def reaches(values: Floats, min_size: int, leaves: Leaves, tail: bool, statistic
 
 
 @kernel
-def search(values: Floats, min_size: int, leaves: Leaves, tail: bool, floor: float, any_will_do: np.bool_) -> Scan:
+def search(
+    values: Floats, min_size: int, leaves: Leaves, tail: bool, floor: float, any_will_do: bool | np.bool_
+) -> Scan:
     """The best split with a statistic of `floor` or more, or the first one found if `any_will_do`."""
     count = len(values)
     steps = np.empty(count, np.int32)

@@ -33,7 +33,17 @@ def permutation_test(
 
 
 @kernel
-def shuffle(items: Ints, block: int, seed: int, trial: int, shuffled: Ints) -> None:
+def run_trials(ranks: Ints, ordered: Floats, min_size: int, statistic: float, seed: int, first: int, past: int) -> Ints:
+    """For each trial from `first` up to `past`, 1 if its permutation reaches `statistic`. For a pool of threads."""
+    shuffled, hits = np.empty(len(ranks), np.int32), np.empty(past - first, np.int32)
+    for trial in range(first, past):
+        shuffle(ranks, np.int64(1), seed, trial, shuffled)
+        hits[trial - first] = reaches(shuffled, ordered, min_size, statistic * TIE)
+    return hits
+
+
+@kernel
+def shuffle(items: Ints, block: int | np.int64, seed: int, trial: int, shuffled: Ints) -> None:
     """Fill `shuffled` with the blocks of `items` in an order that depends only on `seed` and `trial`."""
     count = len(items)
     blocks = (count + block - 1) // block

@@ -38,7 +38,7 @@ def reaches(ranks: Ints, ordered: Floats, min_size: int, threshold: float) -> bo
 
 
 @kernel
-def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_do: np.bool_) -> Scan:
+def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_do: bool | np.bool_) -> Scan:
     """The best split with a statistic of `floor` or more, or the first one found if `any_will_do`.
 
     A box is a range of splits, which is a node of a segment tree, by a range of ends.

@@ -55,3 +55,39 @@ def edm(values, min_size, tail, typical):
         return 2 * typical([(x, y) for x in chosen for y in right[:min_size]]) - within(left) - within(right)
 
     return best(list(values), min_size, divergence)
+
+
+def energy(left, right, alpha):
+    def distances(first, second):
+        return np.abs(np.subtract.outer(first, second)) ** alpha
+
+    within = [distances(side, side)[np.triu_indices(len(side), 1)].mean() for side in (left, right)]
+    return 2 * distances(left, right).mean() - sum(within)
+
+
+def e_divisive(values, min_size, alpha):
+    return best(values, min_size, lambda left, right: energy(left, right, alpha))
+
+
+def multi(values, min_size, beta=0.0, percent=0.0, degree=1):
+    values = list((values - values.min()) / (values.max() - values.min()))
+    fit, last, found = ([0] * (len(values) + 1) for _ in range(3))
+
+    def growth(count):
+        return [0, 1, 2 * count + 1][degree]
+
+    for end in range(2 * min_size, len(values) + 1):
+        for split in range(min_size, end - min_size + 1):
+            start = last[split]
+            gap = middle(values[start:split]) - middle(values[split:end])
+            weight = (split - start) * (end - split) / (end - start) ** 2
+            value = fit[split] - beta * growth(found[split]) + weight * (gap * gap)
+            if value > fit[end]:
+                fit[end], last[end], found[end] = value, split, found[split] + 1
+        split = last[end]
+        if percent and split and fit[end] - fit[split] < percent * growth(found[split]) * fit[split]:
+            fit[end], last[end], found[end] = fit[split], last[split], found[split]
+    locations, end = [], len(values)
+    while end := last[end]:
+        locations.insert(0, end)
+    return locations

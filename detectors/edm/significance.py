@@ -1,0 +1,77 @@
+"""The permutation test on every core. A trial depends only on the seed and its number, never on its thread."""
+
+import os
+import secrets
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from typing import NamedTuple, Self
+
+from edm.inputs import up_to, whole
+
+Trials = Callable[[int, int], Iterable[int]]
+"""Given a range of trial numbers, 1 for each whose permutation reaches the observed statistic and 0 for the rest."""
+
+# Trials go to a thread in batches. Small ones waste little when the test stops early; large ones cost less each.
+FIRST_BATCH, LARGEST_BATCH = 2, 16
+# On fewer values than this, starting threads takes longer than the trials.
+FEW_VALUES = 400
+MAX_THREADS = 256
+
+
+class PermutationTest(NamedTuple):
+    permutations: int
+    level: float
+    seed: int
+    threads: int
+
+    @classmethod
+    def checked(cls, count: int, permutations: int, level: float, seed: int | None, threads: int | None) -> Self:
+        """A test of `count` values, from a user's arguments. With no seed, every test is different."""
+        if threads is None:
+            threads = 1 if count < FEW_VALUES else min(_cores(), MAX_THREADS)
+        return cls(
+            whole("permutations", permutations, 0),
+            up_to("level", level, 1),
+            secrets.randbits(63) if seed is None else whole("seed", seed, 0, 2**64 - 1) % 2**63,
+            whole("threads", threads, 1, MAX_THREADS),
+        )
+
+    def p_value(self, trials: Trials) -> float:
+        """Stops once the p-value can no longer be `level` or less, so that it never changes the verdict."""
+        hits = 0
+        with closing(self._outcomes(trials)) as outcomes:
+            for done, hit in enumerate(outcomes, 1):
+                hits += int(hit)
+                if (1 + hits) / (1 + self.permutations) > self.level:
+                    return (1 + hits) / (1 + done)
+        return (1 + hits) / (1 + self.permutations)
+
+    def _outcomes(self, trials: Trials) -> Generator[int, None, None]:
+        if self.threads == 1:
+            for batch in self._batches():
+                yield from trials(*batch)
+            return
+        pool = ThreadPoolExecutor(self.threads, "edm-permutations")
+        running: deque[Future[Iterable[int]]] = deque()
+        try:
+            for batch in self._batches():
+                running.append(pool.submit(trials, *batch))
+                if len(running) > self.threads:
+                    yield from running.popleft().result()
+            while running:
+                yield from running.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _batches(self) -> Iterator[tuple[int, int]]:
+        first = 0
+        while first < self.permutations:
+            past = min(first + min(max(first // 4, FIRST_BATCH), LARGEST_BATCH), self.permutations)
+            yield first, past
+            first = past
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

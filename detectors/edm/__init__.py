@@ -7,13 +7,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from edm.hindsight import detect
+    from edm.paper import Split, e_divisive, energy, find_split
+    from edm.r_package import BreakoutResult, breakout
+    from edm.results import Breakout
+    from edm.scoring import Score, score
     from edm.stream.detector import StreamDetector
 
 _MODULES = {
+    "Breakout": "edm.results",
+    "BreakoutResult": "edm.r_package",
+    "Score": "edm.scoring",
+    "Split": "edm.paper",
     "StreamDetector": "edm.stream.detector",
+    "breakout": "edm.r_package",
+    "detect": "edm.hindsight",
+    "e_divisive": "edm.paper",
+    "energy": "edm.paper",
+    "find_split": "edm.paper",
+    "score": "edm.scoring",
 }
 
-__all__ = ["StreamDetector"]
+__all__ = [
+    "Breakout",
+    "BreakoutResult",
+    "Score",
+    "Split",
+    "StreamDetector",
+    "breakout",
+    "detect",
+    "e_divisive",
+    "energy",
+    "find_split",
+    "score",
+]
 
 
 def __getattr__(name: str) -> Any:

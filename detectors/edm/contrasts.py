@@ -1,0 +1,70 @@
+"""Two ways to measure a change at a split, each in constant time from running sums.
+
+The *level* contrast compares the two sides' averages. It is the more precise, but a trend moves it too. The *edge*
+contrast extends a line from each side to the split, so that trends, bends and smooth curves leave it near zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edm.inputs import Floats, Indexes
+
+
+class Contrast(NamedTuple):
+    """A measured change, and the variance that each side would give it in independent noise of variance 1."""
+
+    size: Floats
+    left_variance: Floats
+    right_variance: Floats
+
+    @property
+    def strength(self) -> Floats:
+        """The squared size, on the scale of the noise's variance."""
+        return self.size**2 / (self.left_variance + self.right_variance)
+
+
+class Sums:
+    """Running sums of a series without spikes. Each method takes arrays of windows `[start, split)`, `[split, end)`."""
+
+    def __init__(self, values: Floats, rows: Indexes) -> None:
+        self.values, self.rows = values, rows
+        self._values = _running(values)
+        self._rows = _running(rows.astype(np.float64))
+        self._roughness = _running(np.diff(values) ** 2 / 2)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def level(self, start: Indexes, split: Indexes, end: Indexes) -> Contrast:
+        size = _mean(self._values, split, end) - _mean(self._values, start, split)
+        return Contrast(size, 1 / (split - start), 1 / (end - split))
+
+    def edge(self, start: Indexes, split: Indexes, end: Indexes) -> Contrast:
+        """Needs two values on each side."""
+        row = (self.rows[split - 1] + self.rows[split]) / 2
+        before, left_variance = self._extend(split, start, row)
+        after, right_variance = self._extend(split, end, row)
+        return Contrast(after - before, left_variance, right_variance)
+
+    def noise(self, start: Indexes, end: Indexes) -> Floats:
+        """The variance that the differences between neighbours suggest."""
+        return _mean(self._roughness, start, end - 1)
+
+    def _extend(self, near: Indexes, far: Indexes, row: Floats) -> tuple[Floats, Floats]:
+        """The line through the centres of a window's halves, at `row`, and its variance."""
+        half = (near + far) // 2
+        near_row, near_value = _mean(self._rows, near, half), _mean(self._values, near, half)
+        beyond = (row - near_row) / (near_row - _mean(self._rows, half, far))
+        value = near_value + beyond * (near_value - _mean(self._values, half, far))
+        return value, (1 + beyond) ** 2 / np.abs(half - near) + beyond**2 / np.abs(far - half)
+
+
+def _running(values: Floats) -> Floats:
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(values, out=sums[1:])
+    return sums
+
+
+def _mean(sums: Floats, start: Indexes, end: Indexes) -> Floats:
+    return (sums[end] - sums[start]) / (end - start)

@@ -90,7 +90,7 @@ def split(payload: bytes) -> Iterator[tuple[int | None, bytes | Raw]]:
     if b"NaN" in payload or b"Infinity" in payload:  # Python's json module writes these bare.
         payload = BARE_NUMBER_WORDS.sub(lambda match: b'"%s"' % match[1] if match[1] else match[0], payload)
     lines = payload.splitlines()
-    if not _is_json(payload) and any(_is_object(line.strip(b", \t")) for line in lines[:100]):
+    if not _is_json(payload) and any(is_object(line.strip(b", \t")) for line in lines[:100]):
         for number, line in enumerate(lines, 1):
             if line.strip(b"[], \t"):
                 yield from ((number, item) for item in _items(line.strip(b", \t")))
@@ -109,7 +109,7 @@ def _items(text: bytes) -> list[Any]:
         return [text]
 
 
-def _is_object(text: bytes) -> bool:
+def is_object(text: bytes) -> bool:
     return text.startswith((b"{", b"[{")) and _is_json(text)
 
 

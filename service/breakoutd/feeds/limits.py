@@ -31,3 +31,9 @@ MAX_REJECTIONS = 10_000
 
 MAX_HOURS_AHEAD = 24
 """Covers a producer that writes local time as UTC. A sample dated later would make its successors late."""
+
+MAX_FILE = 1024 * MIB
+"""A file after decompression: some 30 million rows. It is read into memory."""
+
+MAX_CELLS = 100_000_000
+"""In a table, counting those that short rows leave out."""

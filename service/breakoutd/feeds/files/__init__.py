@@ -1,47 +1,72 @@
-"""Reads the files that `replay`, `detect` and `publish` take."""
+"""Reads the files that `replay`, `detect` and `publish` take, as people really save them.
 
-import csv
-import sys
+The rule throughout: read what the file shows, say so where something is assumed or skipped, and refuse, naming the
+flag that settles it, where it could mean two things.
+"""
+
+import re
 from collections.abc import Callable
-from pathlib import Path
-
-import numpy as np
+from pathlib import PurePath
 
 from breakoutd.errors import UserError
-from breakoutd.feeds.decoder import Decoder
-from breakoutd.feeds.files.contents import UNTIMED_START, UNTIMED_STEP, Contents
+from breakoutd.feeds.files import source
+from breakoutd.feeds.files.contents import Contents
+from breakoutd.feeds.files.csv_file import read_csv
+from breakoutd.feeds.files.feed_file import is_feed, read_feed
+from breakoutd.feeds.files.headings import tidy
 from breakoutd.feeds.files.options import FileOptions
-from breakoutd.feeds.names import guess_kind
-from breakoutd.feeds.reasons import Refused
-from breakoutd.feeds.times import from_stamp
-from breakoutd.samples import Batch, Series
+from breakoutd.feeds.files.query_range import is_reply, read_reply
 
-__all__ = ["Contents", "FileOptions", "read_file"]
+__all__ = ["Contents", "FileOptions", "read_bytes", "read_file"]
+
+NO_OPTIONS = FileOptions()
+MOST_NOTES = 10
+
+EXTENSIONS = re.compile(r"(?<=.)(?:\.[a-z][a-z0-9]{1,5})?(?:\.(?:gz|bz2|xz|zip))?$", re.IGNORECASE)
+ASIDE = re.compile(rb"^(?:```\w*|// .*?)(?=\r?$)", re.MULTILINE)
+"""A Markdown fence or a comment, which come along when text is pasted."""
+JSON_VALUES = re.compile(rb'\s*(?:\{\s*"values"\s*:\s*)?\[((?:[-+\d.eE,\s]|null|NaN)*+)\]\s*\}?\s*')
+"""A bare array of numbers, or the body that POST /v1/detect takes."""
 
 
 def read_file(
-    path: str,
-    options: FileOptions = FileOptions(),  # noqa: B008
-    progress: Callable[[float], None] | None = None,
+    path: str, options: FileOptions = NO_OPTIONS, progress: Callable[[float], None] | None = None
 ) -> Contents:
-    """Read a file, or standard input for "-". Raises `UserError`."""
+    """Read a file, or standard input for "-". `progress` is told the share that is done. Raises `UserError`."""
+    printable = path.encode(errors="surrogateescape").decode(errors="replace")
+    name = "stdin" if path == "-" else tidy(EXTENSIONS.sub("", PurePath(printable).name, count=1))
     try:
-        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-        if data.startswith(b"{"):
-            decoder = Decoder()
-            notes = [rejection.detail for rejection in decoder.decode(data, UNTIMED_START)]
-            batch, _ = decoder.take()
-            return Contents(batch, np.arange(len(batch)), True, notes)
-        header, *body = csv.reader(data.decode().splitlines())
-        if len(header) == 1 and not header[0].isalpha():
-            body.insert(0, header)
-        rows = np.arange(len(body))
-        names = [row[0] for row in body] if len(header) == 3 else [options.metric or Path(path).stem] * len(body)
-        index = {name: i for i, name in enumerate(dict.fromkeys(names))}
-        timed = len(header) > 1
-        times = np.array([from_stamp(row[-2]) for row in body]) if timed else UNTIMED_START + UNTIMED_STEP * rows
-        series = [Series.of(name, None, guess_kind(name)) for name in index]
-        which = np.array([index[name] for name in names], np.int32)
-        return Contents(Batch(series, which, times, np.array([float(row[-1]) for row in body])), rows, timed, [])
-    except (OSError, ValueError, Refused) as error:
-        raise UserError(f"Cannot read {path}: {error}") from None
+        return read_bytes(source.load(path), name, options, progress)
+    except UserError as error:
+        shown = "standard input" if path == "-" else printable if printable.isprintable() else repr(printable)
+        raise UserError(f"Cannot read {shown}: {error}") from None
+
+
+def read_bytes(
+    data: bytes, name: str, options: FileOptions = NO_OPTIONS, progress: Callable[[float], None] | None = None
+) -> Contents:
+    """Like `read_file`, for a file that is in memory. `name` is the metric where the file names none."""
+    if options.decimal not in (None, ".", ","):
+        raise UserError("--decimal is either . or ,")
+    progress = progress or (lambda done: None)
+    name = options.metric or name
+    notes: list[str] = []
+    data = source.to_utf8(source.unpack(data), options.encoding, notes)
+    if not data or data.isspace():
+        raise UserError("It is empty.")
+    if b"```" in data or b"// " in data:
+        data = ASIDE.sub(b"", data)
+    if values := JSON_VALUES.fullmatch(data):
+        data = b"value\n" + b"\n".join(values[1].replace(b",", b" ").split())
+    if is_reply(data):
+        contents = read_reply(data, name, notes)
+    elif not options.delimiter and is_feed(data):
+        contents = read_feed(data, progress, notes)
+    else:
+        contents = read_csv(data, name, options, progress, notes)
+    if not len(contents.batch):
+        raise UserError(" ".join(["It holds no samples.", *notes[-1:]]))
+    if len(notes) > MOST_NOTES:
+        notes[MOST_NOTES:] = [f"There are {len(notes) - MOST_NOTES:,} more notes like these."]
+    progress(1.0)
+    return contents

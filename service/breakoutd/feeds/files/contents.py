@@ -5,20 +5,43 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.errors import UserError
 from breakoutd.samples import SECOND, Batch
 
 UNTIMED_START = 946_684_800 * SECOND
 """2000-01-01: so long ago that millions of values, a minute apart, still end in the past."""
 UNTIMED_STEP = 60 * SECOND
 
+TOLERATED_ROWS, TOLERATED_SHARE = 3, 0.1
+"""A footer and a few damaged rows are skipped. More suggest that the file is being read in the wrong way."""
+
 
 @dataclass(frozen=True, slots=True)
 class Contents:
     batch: Batch
-    """In file order, or reversed if the file is newest first."""
+    """In file order where that is oldest first. Each series is always in time order."""
     rows: NDArray[np.int64]
-    """Each sample's data row in the file, counted from 0."""
+    """Each sample's data row in the file, counted from 0 at the oldest end."""
     timed: bool
     """False if the file has no times. The batch's are then made up, a minute apart."""
     notes: list[str]
     """Short warnings about what was skipped or assumed."""
+
+
+def untimed(series: NDArray[np.integer]) -> NDArray[np.int64]:
+    """Made-up times for rows that belong to these series."""
+    order = np.argsort(series, kind="stable")
+    places = np.empty(len(series), np.int64)
+    places[order] = np.arange(len(series)) - np.searchsorted(series[order], series[order])
+    return UNTIMED_START + UNTIMED_STEP * places
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def check_losses(bad: int, total: int, first: str, hint: str, notes: list[str]) -> None:
+    """Note that `bad` rows are skipped, or raise `UserError` if they are too many. `first` describes the first."""
+    if bad > max(TOLERATED_ROWS, total * TOLERATED_SHARE) or 2 * bad > total:
+        raise UserError(f"{first} That goes for {bad:,} of {count_of(total, 'row')}. {hint}".strip())
+    notes.append(f"{first} Skipped {count_of(bad, 'row')}.")

@@ -1,20 +1,14 @@
-"""What a user can say about a file that the file does not say itself. Light to import."""
+"""What a user can say about a file that the file does not say itself."""
 
 from dataclasses import dataclass
-from enum import StrEnum
-
-
-class DateOrder(StrEnum):
-    DMY = "dmy"
-    MDY = "mdy"
-    YMD = "ymd"
+from typing import Literal
 
 
 @dataclass(frozen=True, slots=True)
 class FileOptions:
-    """Each field is the flag of the same name. Left unset, it is worked out from the file."""
+    """Each field has a flag in `cli.files`. Left unset, it is worked out from the file."""
 
-    date_order: DateOrder | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None

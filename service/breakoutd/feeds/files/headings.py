@@ -1,0 +1,54 @@
+"""What column headings mean, whatever their case, spacing or language."""
+
+import re
+import unicodedata
+
+TIME = """timestamp time datetime ts unixtime epoch date ds t day month year period zeitstempel zeit datum uhrzeit
+    zeitpunkt horodatage heure fecha hora data tijd czas время дата 时间 日期 時間 日時 時刻 日付 시간 날짜""".split()  # noqa: SIM905
+"""Best first: where a file has several, the earliest here is the samples' time."""
+
+VALUE = """value values val y reading metricvalue measuredvalue wert messwert valeur valor valore waarde wartość
+    значение 值 数值 値 값""".split()  # noqa: SIM905
+
+METRIC = """metric metricname metrics field series seriesname name measurement variable target key kpi signal metrik
+    métrique métrica метрика 指标 指標""".split()  # noqa: SIM905
+
+LABEL = re.compile(
+    r"(?:host|instance|server|node|pod|container|namespace|cluster|job|service|app|region|zone|dc|datacenter|env"
+    r"|environment|device|sensor|station|site|endpoint|measurement|series|machine)(?:name|id)?|labels|tags"
+)
+"""Columns that tell series apart even where their times never collide."""
+
+ROW_NUMBER = frozenset({"", "index", "idx", "row", "no", "nr", "n", "i", "id", "unnamed0", "table"})
+
+TIME_WORD = re.compile(r"time|date|stamp|epoch|created|(?:^|[\W_])(?:ts|at)$", re.IGNORECASE)
+UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[ _](?:utc|gmt)$")
+SELECTOR = re.compile(r'([^{}"]*+)\{((?:\s*+[\w.]++\s*+=\s*+"(?:[^"\\]|\\.)*+"\s*+,?)*+)\}')
+PAIR = re.compile(r'([\w.]+)\s*=\s*"((?:[^"\\]|\\.)*)"')
+
+LONGEST = 100
+"""No heading that has a meaning here is longer."""
+
+
+def plain(heading: str) -> str:
+    """`"Time Stamp (UTC)"` becomes `timestamp`."""
+    return re.sub(r"[\W_]+", "", UNIT.sub("", unicodedata.normalize("NFKC", heading[:LONGEST]).casefold().strip()))
+
+
+def is_known(heading: str) -> bool:
+    name = plain(heading)
+    return name in TIME or name in VALUE or name in METRIC
+
+
+def tidy(name: str) -> str:
+    """A name as it would be typed: macOS splits accents off their letters, and spreadsheets add hard spaces."""
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ").strip()
+
+
+def split_selector(name: str) -> tuple[str, dict[str, str]]:
+    """Grafana and Prometheus call a series `up{job="api"}`. The metric is empty if there are only labels."""
+    match = SELECTOR.fullmatch(name)
+    if match is None:
+        return name, {}
+    labels = {label: re.sub(r'\\(["\\])', r"\1", value) for label, value in PAIR.findall(match[2])}
+    return labels.pop("__name__", match[1].strip()), labels

@@ -1,0 +1,166 @@
+"""Which of a table's columns holds the times, which the values, and which name the series."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from breakoutd.errors import UserError
+from breakoutd.feeds.files import headings
+from breakoutd.feeds.files.column import Column
+from breakoutd.feeds.files.options import FileOptions
+from breakoutd.feeds.files.shape import Holds, holds
+from breakoutd.feeds.files.spellings import is_time_of_day
+from breakoutd.feeds.reasons import quote
+
+LISTED_COLUMNS = 8
+"""In a message."""
+
+FIGURES = (Holds.NUMBER, Holds.UNIX_TIME)
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    time: Column | None
+    metric: Column | None
+    values: list[Column]
+    labels: list[Column]
+    others: list[Column]
+    """Text that becomes a label if series cannot be told apart without it."""
+    unused: list[Column]
+    repeated: set[Column]
+    """Columns of values whose heading an earlier one has too."""
+
+
+def title(column: Column) -> str:
+    return quote(column.name) if column.name else str(column.number)
+
+
+def listed(columns: list[Column]) -> str:
+    return ", ".join(map(title, columns[:LISTED_COLUMNS])) + (", ..." if len(columns) > LISTED_COLUMNS else "")
+
+
+def find_layout(columns: list[Column], options: FileOptions) -> Layout:
+    """The flags have the first word, then the headings, then what the cells hold."""
+    values = [_pick(columns, name, "--value-column") for name in dict.fromkeys(options.value_columns)]
+    labels = [_pick(columns, name, "--label-column") for name in options.label_columns]
+    metric = _pick(columns, options.metric_column, "--metric-column") if options.metric_column else None
+    kinds = {column: _usually_holds(column) for column in columns}
+    free = [c for c in columns if kinds[c] != Holds.NOTHING and c not in (*values, *labels, metric)]
+
+    if options.time_column is None:
+        time = _find_time(free, kinds, alone=not values and sum(kinds[c] in FIGURES for c in free) < 2)
+    else:
+        time = None if options.time_column.lower() == "none" else _pick(columns, options.time_column, "--time-column")
+    free = [column for column in free if column is not time]
+    if time and (clock := _find_clock(time, free)):
+        free.remove(clock)
+        time = replace(time, cells=np.strings.add(np.strings.add(time.cells, " "), clock.cells))
+
+    metric = metric or _find_metric(free, kinds)
+    free = [column for column in free if column is not metric]
+    figures = [column for column in free if kinds[column] in FIGURES]
+    for column in free:
+        name = headings.plain(column.name)
+        if headings.LABEL.fullmatch(name) and (kinds[column] == Holds.TEXT or (name.endswith("id") and figures[1:])):
+            labels.append(column)
+    figures = [column for column in figures if column not in labels]
+    if len(figures) > 1:
+        figures = [column for column in figures if not _numbers_rows(column)] or figures[-1:]
+    named_value = [column for column in figures if headings.plain(column.name) in headings.VALUE]
+    chosen = values or (named_value[:1] if metric and named_value else figures)
+    if not chosen:
+        raise UserError(f"No column holds values. There are: {listed(columns)}. Name one with --value-column.")
+    others = [column for column in free if kinds[column] == Holds.TEXT and column not in labels]
+    unused = [] if values or chosen is figures else [column for column in figures if column not in chosen]
+    first = {column.name: column for column in reversed(chosen)}
+    repeated = {column for column in chosen if column.name and first[column.name] is not column}
+    return Layout(time, metric, chosen, labels, others, unused, repeated)
+
+
+def _pick(columns: list[Column], wanted: str, flag: str) -> Column:
+    exact = [column for column in columns if column.name == headings.tidy(wanted)]
+    alike = [column for column in columns if column.name.casefold() == headings.tidy(wanted).casefold()]
+    for column in exact or alike or [column for column in columns if str(column.number) == wanted]:
+        return column
+    raise UserError(f"{flag} {quote(wanted)} is not a column. There are: {listed(columns)}.")
+
+
+def _usually_holds(column: Column) -> Holds:
+    counts = Counter(map(holds, column.sample()))
+    del counts[Holds.NOTHING]
+    if not counts:
+        return Holds.NOTHING
+    if counts[Holds.NUMBER] and headings.plain(column.name) in headings.VALUE:
+        return Holds.NUMBER
+    return counts.most_common(1)[0][0]
+
+
+def _rank(column: Column, names: list[str]) -> int:
+    name = headings.plain(column.name)
+    return names.index(name) if name in names else len(names)
+
+
+def _find_time(columns: list[Column], kinds: dict[Column, Holds], alone: bool) -> Column | None:
+    """`alone` says that there is at most one column of numbers, which is needed for the values."""
+    stamps = [
+        column
+        for column in columns
+        if kinds[column] == Holds.DATE
+        or (kinds[column] == Holds.UNIX_TIME and _is_unix_time(column, column is columns[0], alone))
+    ]
+    if stamps:
+        best = min(stamps, key=lambda column: _rank(column, headings.TIME))
+        if len(stamps) > 1 and _rank(best, headings.TIME) == len(headings.TIME):
+            raise UserError(f"Columns {listed(stamps)} all hold times. Choose one with --time-column.")
+        return best
+    named = [column for column in columns if headings.plain(column.name) in headings.TIME]
+    for column in sorted(named, key=lambda column: _rank(column, headings.TIME)):
+        if kinds[column] == Holds.TEXT:
+            raise UserError(
+                f"Column {title(column)} holds {quote(column.sample()[0])}, which is not a date with a year or a Unix"
+                " time. To read the values in file order, pass --time-column none."
+            )
+        if not alone:
+            return column
+    return None
+
+
+def _is_unix_time(column: Column, first: bool, alone: bool) -> bool:
+    """A count of bytes can be as large as a Unix time, so it also takes a heading or an order to be one."""
+    if headings.plain(column.name) in headings.TIME or (headings.TIME_WORD.search(column.name) and not alone):
+        return True
+    if alone or (column.name and not first):
+        return False
+    cells = column.cells[:100]
+    rising, falling = np.count_nonzero(cells[1:] > cells[:-1]), np.count_nonzero(cells[1:] < cells[:-1])
+    return bool(min(rising, falling) <= max(rising, falling) / 5)
+
+
+def _find_clock(time: Column, columns: list[Column]) -> Column | None:
+    """The column of times of day that goes with a column of bare dates."""
+    if any(":" in cell for cell in time.sample()):
+        return None
+    for column in columns:
+        sample = column.sample()
+        if 2 * sum(map(is_time_of_day, sample)) > len(sample):
+            return column
+    return None
+
+
+def _find_metric(columns: list[Column], kinds: dict[Column, Holds]) -> Column | None:
+    texts = [column for column in columns if kinds[column] == Holds.TEXT]
+    named = [column for column in texts if headings.plain(column.name) in headings.METRIC]
+    if any(headings.plain(column.name) in headings.VALUE for column in columns):
+        named += [column for column in columns if headings.plain(column.name) == "metric"]
+    if named:
+        return min(named, key=lambda column: _rank(column, headings.METRIC))
+    return texts[0] if texts and texts[0].number == 1 and not any(column.name for column in columns) else None
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Whether it is only an index, as pandas and R write one."""
+    if headings.plain(column.name) not in headings.ROW_NUMBER:
+        return False
+    values = column.floats()
+    return values is not None and bool(np.isin(np.diff(values), (-1, 0, 1)).all() and values[0] != values[-1])

@@ -1,0 +1,156 @@
+"""What the first rows of a table show: which are titles, which is the headings and where the data start."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from enum import Enum
+
+from breakoutd.errors import UserError
+from breakoutd.feeds.files import headings, numbers
+from breakoutd.feeds.files.options import FileOptions
+from breakoutd.feeds.files.spellings import is_date
+from breakoutd.feeds.reasons import quote
+
+Row = list[str]
+
+HEAD_COLUMNS = 50
+"""Columns that tell the shape of a wider table."""
+
+COMMA_NUMBER = re.compile(r"\s*[-+−]?\d[\d.]*(?:,\d+)*(?:\.\d+)?(?:[eE][-+]?\d+)?\s*%?\s*")
+UNIX_TIME = re.compile(r"[12]\d{9}(?:\d{3}){0,3}(?:[.,]\d+)?")
+
+
+class Holds(Enum):
+    NOTHING, TEXT, NUMBER, UNIX_TIME, DATE = range(5)
+
+
+def holds(cell: str) -> Holds:
+    cell = cell.strip()
+    if numbers.is_missing(cell):
+        return Holds.NOTHING
+    if UNIX_TIME.fullmatch(cell):
+        return Holds.UNIX_TIME
+    if is_date(cell):
+        return Holds.DATE
+    return Holds.NUMBER if numbers.parse(cell) else Holds.TEXT
+
+
+def is_filled(row: Row) -> bool:
+    return bool("".join(row).strip())
+
+
+def is_comment(row: Row) -> bool:
+    return row[0].startswith("#") and (row[0][1:2] in " #" or not has_figure(row)) and not _is_error_cell(row[0])
+
+
+def _is_error_cell(cell: str) -> bool:
+    return re.fullmatch(r"#[A-Z/0]+[!?]?", cell) is not None
+
+
+def has_figure(row: Row) -> bool:
+    return any(holds(cell) not in (Holds.NOTHING, Holds.TEXT) for cell in row[:HEAD_COLUMNS])
+
+
+def most(answers: Iterator[bool]) -> bool:
+    counts = Counter(answers)
+    return counts[True] > counts[False]
+
+
+def later_half(head: list[Row]) -> list[Row]:
+    """Rows that are data, if the file has any."""
+    rows = [row for row in head if is_filled(row) and not is_comment(row)]
+    figures = [row for row in rows if has_figure(row)] or rows
+    return figures[len(figures) // 3 :]
+
+
+def is_one_comma_column(lines: list[str], options: FileOptions) -> bool:
+    """Whether lines such as `12,5` are one number each."""
+    start = next((i for i, line in enumerate(lines) if COMMA_NUMBER.fullmatch(line)), None)
+    if start is None or not most(bool(COMMA_NUMBER.fullmatch(line)) for line in lines[start:]):
+        return False
+    if start:
+        return "," not in lines[start - 1] and all(map(numbers.parse, filter(COMMA_NUMBER.fullmatch, lines)))
+    if not all(map(numbers.parse, filter(COMMA_NUMBER.fullmatch, lines))) or UNIX_TIME.fullmatch(
+        lines[0].split(",")[0]
+    ):
+        return False
+    if options.decimal:
+        return options.decimal == ","
+    example = quote(next(line for line in lines if "," in line))
+    raise UserError(f"{example} may be one number or two cells. Pass --decimal , or --delimiter ,")
+
+
+def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
+    """The row at which the data start, the row of headings as written, and each column's name."""
+    body = later_half(head)
+    if not any(map(has_figure, body)):
+        if len(body) > 1:
+            raise UserError(f"It has no numbers, only text such as {quote(' '.join(body[-1]))}.")
+        raise UserError("It has no rows of data.")
+    width = Counter(max(i for i, cell in enumerate(row, 1) if cell.strip()) for row in body).most_common(1)[0][0]
+    is_data = _data_test(body, width)
+    data = [i for i, row in enumerate(head) if is_filled(row) and not is_comment(row) and is_data(row)]
+    if not data:
+        raise UserError("Its rows have no common shape. Name what separates the cells with --delimiter.")
+    named = [i for i, row in enumerate(head) if _names_columns(row, width) and not is_data(row) and i < data[-1]]
+    # Notes above the headings can look like data: "Exported,2024-01-05".
+    start = next(i for i in data if not named or i > named[0])
+    above = [i for i in range(start) if sum(map(bool, map(str.strip, head[i]))) >= min(2, width)]
+    above = above or [i for i in range(start) if len(head[i]) == width and head[i][-1].strip()]
+    named = [i for i in named if i < start]
+    if not named:
+        above = [i for i in above if not is_comment(head[i])]
+    if not above:
+        return start, [], [""] * max(width, *(len(row) for row in body))
+    place = (named or above)[-1]
+    names = [headings.tidy(cell) for cell in head[place]]
+    names[0] = names[0].removeprefix("#").strip()
+    below = [headings.tidy(cell) for cell in head[place + 1]] if place + 1 < start else []
+    if below and len(set(names[:width])) < len(names[:width]):  # Two rows of headings, a group above its members.
+        names = [
+            f"{name} {part}".strip() for name, part in zip(_fill_right(names), below + [""] * len(names), strict=False)
+        ]
+    # A first row that is only dirty or empty is still a row.
+    while start - 1 > place and is_filled(head[start - 1]) and _is_dirty_data(head[start - 1]):
+        start -= 1
+    return start, head[place], names
+
+
+def _fill_right(names: list[str]) -> Iterator[str]:
+    latest = ""
+    for name in names:
+        yield (latest := name or latest)
+
+
+def _is_dirty_data(row: Row) -> bool:
+    """As opposed to a row of units, which has dashes where there are none."""
+    gap = all(map(numbers.is_missing, row)) and any(map(str.isalpha, "".join(row)))
+    return (has_figure(row) or gap or (len(row) == 1 and _is_error_cell(row[0]))) and not is_comment(row)
+
+
+def _names_columns(row: Row, width: int) -> bool:
+    cells = [cell for cell in row[:HEAD_COLUMNS] if cell.strip()]
+    known = any(map(headings.is_known, cells))
+    return known and len(cells) >= min(2, width) and not any(holds(c) in (Holds.DATE, Holds.UNIX_TIME) for c in cells)
+
+
+def _data_test(body: list[Row], width: int) -> Callable[[Row], bool]:
+    """A row is data if it has a time where the later rows do, or, without times, numbers where they do."""
+    usual = {}
+    for place in range(min(width, HEAD_COLUMNS)):
+        counts = Counter(holds(row[place]) for row in body if place < len(row))
+        del counts[Holds.NOTHING]
+        usual[place] = counts.most_common(1)[0][0] if counts else Holds.NOTHING
+    for key in (Holds.DATE, Holds.UNIX_TIME):
+        if places := [place for place, kind in usual.items() if kind == key]:
+            alike = (key,) if key == Holds.DATE or width > 1 else (key, Holds.NUMBER)
+            return lambda row: places[0] < len(row) and holds(row[places[0]]) in alike
+    places = [place for place, kind in usual.items() if kind == Holds.NUMBER]
+
+    def has_numbers(row: Row) -> bool:
+        kinds = {holds(row[place]) for place in places if place < len(row)}
+        if len(row) > 1 and row[:2] == ["", "0"]:  # pandas' headings for an unnamed series.
+            return False
+        return Holds.TEXT not in kinds and (Holds.NUMBER in kinds or (width == 1 and row[0].lower() == "nan"))
+
+    return has_numbers

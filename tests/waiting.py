@@ -1,5 +1,7 @@
 """Waiting on conditions, and ports to wait at."""
 
+import asyncio
+import inspect
 import itertools
 import os
 import socket
@@ -34,3 +36,15 @@ def until(condition, what, seconds=60):
             raise AssertionError(f"waited {seconds} s for {what() if callable(what) else what}")
         time.sleep(0.05)
     return result
+
+
+async def eventually(condition, what, seconds=60):
+    """`until` for a test that runs an event loop. `condition` may be a coroutine function."""
+    deadline = time.monotonic() + seconds
+    while True:
+        result = condition()
+        if result := await result if inspect.isawaitable(result) else result:
+            return result
+        if time.monotonic() > deadline:
+            raise AssertionError(f"waited {seconds} s for {what() if callable(what) else what}")
+        await asyncio.sleep(0.02)

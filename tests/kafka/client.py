@@ -41,12 +41,13 @@ class Kafka:
 
         return asyncio.run(run())
 
-    def send(self, values, topic=None, **options):
-        """With no key or partition, each message goes to a partition at random."""
+    def send(self, values, topic=None, linger=0, **options):
+        """With no key or partition, each message goes to a partition at random. `linger` paces a load, in seconds."""
 
         async def run():
             async with AIOKafkaProducer(bootstrap_servers=self.address, enable_idempotence=True) as producer:
                 await asyncio.gather(*[await producer.send(topic or self.input, value, **options) for value in values])
+            await asyncio.sleep(linger)
 
         asyncio.run(run())
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from breakoutd.pipeline.replay import Replayed
 
 DROPPED = {
+    "filtered": "the keep and drop settings exclude",
     "repeated": "repeated a timestamp of their series",
     "late": "were older than their series' newest",
     "series_limit": "were in series beyond max_series",

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from breakoutd.events import Event
+from breakoutd.feeds.pending import SKIP, Pending
+from breakoutd.feeds.reasons import FILTERED
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.frame import unseal
 from breakoutd.pipeline.quota import Quota
@@ -28,7 +30,10 @@ class Replayed:
 
 def replay(batch: Batch, settings: Settings, advance: Callable[[int], None] = lambda count: None) -> Replayed:
     """`advance` is told, from worker threads, how many more samples are done."""
+    feed = Pending(settings.keep, settings.drop)
+    wanted = np.array([feed.slot(one.metric, one.labels, one.kind) != SKIP[FILTERED] for one in batch.series], bool)
     by_time = np.argsort(batch.times, kind="stable")
+    by_time = by_time[wanted[batch.which[by_time]]]
     ordered = Batch(batch.series, batch.which[by_time], batch.times[by_time], batch.values[by_time])
     records = route(ordered, settings.workers, Entry(stamp=0))
     quota = Quota(settings.max_series)
@@ -49,5 +54,5 @@ def replay(batch: Batch, settings: Settings, advance: Callable[[int], None] = la
         pool.shutdown(wait=False)  # Ctrl-C must not wait for the rest.
     events = sorted((event for one in findings for event in one.events), key=lambda e: (e.detected_at, e.metric, e.id))
     statuses = [shard.status(row) for shard in shards for row in shard.series_at]
-    dropped = sum((one.dropped for one in findings), Counter[str]())
+    dropped = sum((one.dropped for one in findings), Counter({FILTERED: len(batch) - len(ordered)}))
     return Replayed(events, dropped, [status.reason for status in statuses if not status.alerting])

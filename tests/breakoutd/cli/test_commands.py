@@ -1,0 +1,106 @@
+import json
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from tests.process import COMMAND, environment, replayed, run
+from tests.waiting import free_port, until
+from tests.workload import save, stepped
+
+
+@pytest.fixture
+def history(tmp_path):
+    return save(stepped("[bold]cpu\u200b", host="web-1"), tmp_path / "history.jsonl")
+
+
+def assert_one_line(done, cause):
+    assert (done.returncode, done.stdout) == (1, "")
+    (line,) = done.stderr.splitlines()
+    assert line.startswith("Error: ")
+    assert cause in line
+
+
+def test_help_loads_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "breakoutd", "--help"], capture_output=True, text=True
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numba", "numpy", "fastapi", "aiokafka"}
+    assert all(command in done.stdout for command in ("serve", "replay", "publish", "tail"))
+
+
+def test_replay_prints_a_table_with_names_as_text(history):
+    _, row = run("replay", history).stdout.splitlines()
+    assert row.startswith(r"[bold]cpu\u200b{host=web-1}  2024-01-01 05:00:00")
+    assert "shift up" in row
+
+
+def test_replay_gives_rows_for_values_without_times():
+    values = "\n".join(str(sample["value"]) for sample in stepped())
+    heading, row = run("replay", "-", stdin=values).stdout.splitlines()
+    assert "began (row)" in heading
+    assert row.split()[1] == "300"
+
+
+def test_replay_says_why_it_found_nothing(tmp_path):
+    done = run("replay", save(stepped(length=37), tmp_path / "short.jsonl"))
+    assert "No breakouts in 37 samples" in done.stdout
+    assert "warming up: 37 of 120 samples" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("setting", "count"),
+    [('[[rules]]\ndirection = "down"', 0), ('[[rules]]\ndirection = "up"', 1), ('drop = ["*cpu*"]', 0)],
+)
+def test_replay_shows_what_a_configuration_would_have_done(history, tmp_path, setting, count):
+    (tmp_path / "config.toml").write_text(setting)
+    assert len(replayed(history, "--config", tmp_path / "config.toml")) == count
+
+
+def test_mistakes_get_one_line(history):
+    nowhere = f"127.0.0.1:{free_port()}"
+    assert_one_line(run("replay", "no-such.csv"), "no-such.csv")
+    assert_one_line(run("serve", prot=1), "did you mean BREAKOUTD_PORT")
+    assert_one_line(run("serve", "--host", "0.0.0.0"), "--allow-unauthenticated")
+    assert_one_line(run("publish", history), "either --kafka")
+    assert_one_line(run("publish", history, "--kafka", nowhere), f"cannot reach Kafka at {nowhere}")
+    assert_one_line(run("tail", "--kafka", nowhere), f"cannot reach Kafka at {nowhere}")
+    assert_one_line(run("publish", history, "--url", nowhere), f"cannot reach http://{nowhere}")
+    assert_one_line(run("tail", "--url", nowhere), f"cannot reach http://{nowhere}")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert_one_line(run("serve", "--port", taken.getsockname()[1]), "is in use")
+
+
+@pytest.mark.parametrize("way", ["url", "kafka"])
+def test_tail_shows_past_breakouts_then_new_ones_and_outlasts_a_restart(request, serve, tmp_path, way):
+    settings = request.getfixturevalue("kafka").settings if way == "kafka" else {"read_token": "r", "write_token": "w"}
+    service = serve(**settings)
+    where = f"--{way}", settings.get("kafka", service.url)
+    printed = tmp_path / "tail.jsonl"
+
+    def publish(metric):
+        assert run("publish", save(stepped(metric), tmp_path / "in.jsonl"), *where, **settings).returncode == 0
+
+    def shown():
+        return [json.loads(line)["metric"] for line in printed.read_text().split("\n")[:-1]]
+
+    publish("past")
+    service.breakouts(1)
+    with printed.open("w") as output:
+        tail = subprocess.Popen([*COMMAND, "tail", *where, "--json"], env=environment(settings), stdout=output)
+    try:
+        until(shown, "the past breakout")
+        assert service.stop(signal.SIGINT) == 0
+        service.start()
+        publish("new")
+        until(lambda: "new" in shown(), "the new breakout")
+        assert shown() == ["past", "new"]
+        tail.terminate()
+        assert tail.wait(30) == 0
+    finally:
+        tail.kill()
+    assert "Traceback" not in service.log

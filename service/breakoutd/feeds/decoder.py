@@ -1,25 +1,30 @@
 """Messages in, batches of samples out."""
 
 import codecs
+import contextlib
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from breakoutd.feeds import native
 from breakoutd.feeds.compression import GZIP_MAGIC, decompress
-from breakoutd.feeds.formats import PROTOBUF_FORMATS, reader
+from breakoutd.feeds.formats import PROTOBUF_FORMATS, batch_reader, reader
 from breakoutd.feeds.limits import MAX_HOURS_AHEAD, MAX_MESSAGE, MAX_PIECES, MAX_PROTOBUF, MAX_REJECTIONS, MIB
 from breakoutd.feeds.native import AnyRecord
 from breakoutd.feeds.pending import GaveUp, Pending
 from breakoutd.feeds.reasons import FUTURE, MALFORMED, TOO_LARGE, Refused, Rejection
-from breakoutd.feeds.recognise import recognise
-from breakoutd.feeds.times import latest_allowed
+from breakoutd.feeds.recognise import is_otlp, recognise, usual_format
+from breakoutd.feeds.times import NO_TIME, latest_allowed
 from breakoutd.samples import SECOND, Batch
 
 __all__ = ["Decoder", "Rejection"]
 
 log = logging.getLogger(__name__)
+
+TOGETHER = 200
+"""Records that are tried as one. A bad one makes only these be read twice."""
+SMALL_MESSAGE = 1024
 
 UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 WRAPPER_STARTS = frozenset(mark[0] for mark in (GZIP_MAGIC, codecs.BOM_UTF8, *UTF16_MARKS))
@@ -56,9 +61,43 @@ class Decoder:
         return self._take_rejections()
 
     def decode_records(
-        self, records: Iterable[AnyRecord], format: str | None = None
+        self, records: Sequence[AnyRecord], format: str | None = None
     ) -> list[tuple[AnyRecord, list[Rejection]]]:
         """Like `decode` for Kafka records, whose own time is the default. Returns only the troubled ones."""
+        troubled = []
+        for start in range(0, len(records), TOGETHER):
+            some = records[start : start + TOGETHER]
+            if not self._read_together(some, format):
+                troubled += self._read_each(some, format)
+        return troubled
+
+    def take(self) -> tuple[Batch, Counter[str]]:
+        """Hand over the pending samples, and the counts by reason of everything rejected or skipped."""
+        batch, dropped = self._pending.take()
+        dropped.update(self._rejected)
+        self._rejected.clear()
+        return batch, dropped
+
+    def _read_together(self, records: Sequence[AnyRecord], format: str | None) -> bool:
+        """Small messages cost more to dispatch than to read. Succeeds if all are faultless and carry their times."""
+        first = records[0].value
+        if not first or len(first) > SMALL_MESSAGE or (format or usual_format([first])) in (None, "native"):
+            return False  # Native samples have a quicker way of their own.
+        payloads = [payload for record in records if (payload := record.value)]
+        if max(map(len, payloads)) > SMALL_MESSAGE or (format and any(p[0] in WRAPPER_STARTS for p in payloads)):
+            return False
+        if not (format := format or usual_format(payloads)):
+            return False
+        pending, start = self._pending, self.pending
+        with contextlib.suppress(Exception):  # Whatever it is, reading them one by one will meet it again.
+            batch_reader(format)(payloads, NO_TIME, pending)
+            if not pending.rejections and NO_TIME not in pending.times[start:]:
+                return True
+        pending.undo(start)
+        pending.rejections.clear()
+        return False
+
+    def _read_each(self, records: Sequence[AnyRecord], format: str | None) -> list[tuple[AnyRecord, list[Rejection]]]:
         pending, troubled = self._pending, []
         now, latest = int(time.time() * SECOND), latest_allowed()
         rest = iter(records)
@@ -74,13 +113,6 @@ class Decoder:
                     troubled.append((record, self._take_rejections()))
             record = native.read_single_samples(rest, latest, pending) if found == "native" else next(rest, None)
         return troubled
-
-    def take(self) -> tuple[Batch, Counter[str]]:
-        """Hand over the pending samples, and the counts by reason of everything rejected or skipped."""
-        batch, dropped = self._pending.take()
-        dropped.update(self._rejected)
-        self._rejected.clear()
-        return batch, dropped
 
     def _read(self, payload: bytes, default_time: int, format: str | None) -> str | None:
         """Returns the format that the message was read as."""
@@ -137,7 +169,7 @@ def _unwrap(payload: bytes) -> bytes:
 
 
 def _check_size(payload: bytes, format: str | None) -> None:
-    binary = format in PROTOBUF_FORMATS if format else payload[:1] == b"\n" and b"\x12" in payload
+    binary = format in PROTOBUF_FORMATS if format else is_otlp(payload)
     limit = MAX_PROTOBUF if binary else MAX_MESSAGE
     if len(payload) > limit:
         raise Refused(TOO_LARGE, f"The message is larger than {limit // MIB} MiB. Send it in parts.")

@@ -30,6 +30,17 @@ PROTOBUF_FORMATS = frozenset({"otlp", "remote-write"})
 
 
 @cache
+def batch_reader(format: str) -> Callable[[list[bytes], int, "Pending"], None]:
+    """Reads several messages at once. Text is simply joined; a binary format has a `read_all` of its own."""
+    read = reader(format)
+    return getattr(
+        import_module(read.__module__),
+        "read_all",
+        lambda payloads, default_time, pending: read(b"\n".join(map(bytes.rstrip, payloads)), default_time, pending),
+    )
+
+
+@cache
 def reader(format: str) -> Reader:
     read: Reader = import_module(f"{__package__}.{MODULES[format]}").read
     return read

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -9,7 +10,6 @@ import numpy as np
 from msgspec import Raw
 
 from breakoutd.feeds.limits import MAX_DEPTH, MAX_LABEL_TEXT
-from breakoutd.feeds.names import check_label_count
 from breakoutd.feeds.pending import Pending
 from breakoutd.feeds.reasons import BAD_LABELS, BAD_NAME, BAD_TIME, BAD_VALUE, MALFORMED, TOO_LARGE, Refused, quote
 
@@ -44,7 +44,7 @@ class JsonItems(Generic[Item]):
 
     def __init__(self, model: type[Item], add: Callable[[list[Item], int, Pending], None]) -> None:
         self._one = msgspec.json.Decoder(model)
-        self._array = msgspec.json.Decoder(list[model])  # type: ignore[valid-type]
+        self._arrays = msgspec.json.Decoder(list[model])  # type: ignore[valid-type]
         self._add = add
 
     def read(self, payload: bytes, default_time: int, pending: Pending) -> None:
@@ -52,7 +52,10 @@ class JsonItems(Generic[Item]):
             check_depth(payload)
         start, rejected = len(pending.slots), len(pending.rejections)
         try:
-            items = self._array.decode(payload) if payload[:1] == b"[" else self._one.decode_lines(payload)
+            if payload[:1] == b"[":
+                items = list(chain.from_iterable(self._arrays.decode_lines(payload)))
+            else:
+                items = self._one.decode_lines(payload)
             self._add(items, default_time, pending)
         except (*UNREADABLE, Refused):
             pending.undo(start)
@@ -150,7 +153,6 @@ def read_labels(raw: Raw) -> dict[str, str]:
         labels = _LABELS.decode(raw) or {}
     except UNREADABLE:
         raise Refused(BAD_LABELS, f"The labels {quote(bytes(raw))} are not an object of UTF-8 strings.") from None
-    check_label_count(len(labels))
     return {
         name: value if isinstance(value, str) else msgspec.json.encode(value).decode()
         for name, value in labels.items()

@@ -9,7 +9,7 @@ from breakoutd.feeds.json_items import UNREADABLE, JsonItems, decode
 from breakoutd.feeds.names import check_label_count
 from breakoutd.feeds.otlp import DELTA, SCOPE_LABEL, Encoding, Points, label_text
 from breakoutd.feeds.pending import Pending
-from breakoutd.feeds.reasons import MALFORMED, Refused
+from breakoutd.feeds.reasons import Refused
 
 Int64 = Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 Unsigned = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
@@ -65,8 +65,7 @@ class ResourceMetrics(Message):
 
 
 class Request(Message):
-    resource_metrics: tuple[ResourceMetrics, ...] = ()
-    snake_case: Raw = msgspec.field(name="resource_metrics", default=Raw(b""))
+    resource_metrics: tuple[ResourceMetrics, ...]
 
 
 class AnyValue(Message):
@@ -102,8 +101,6 @@ class Origin(Message):
 def _add(requests: list[Request], default_time: int, pending: Pending) -> None:
     points = Points(ENCODING, default_time, pending)
     for request in requests:
-        if request.snake_case:
-            raise Refused(MALFORMED, "OTLP's JSON has keys in lowerCamelCase, such as resourceMetrics.")
         for resource in request.resource_metrics:
             origin = bytes(resource.resource)
             for scope in resource.scope_metrics:
@@ -160,4 +157,9 @@ _PAIRS = msgspec.json.Decoder(tuple[KeyValue, ...] | None, strict=False)
 
 ENCODING = Encoding(__name__, bytes, _labels)
 
-read = JsonItems(Request, _add).read
+_REQUESTS = JsonItems(Request, _add)
+
+
+def read(payload: bytes, default_time: int, pending: Pending) -> None:
+    if len(payload) > len(b"{ }\r\n") or b"".join(payload.split()) != b"{}":  # A request with nothing in it.
+        _REQUESTS.read(payload, default_time, pending)

@@ -1,5 +1,6 @@
 """OTLP metrics in protobuf, as the Collector's Kafka exporter and the SDKs' HTTP exporters send them."""
 
+from itertools import chain
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -31,15 +32,18 @@ Request = _build_request()
 
 
 def read(payload: bytes, default_time: int, pending: Pending) -> None:
-    try:
-        request = Request.FromString(payload)
+    read_all([payload] if payload else [], default_time, pending)
+
+
+def read_all(payloads: list[bytes], default_time: int, pending: Pending) -> None:
+    try:  # A slice of a protobuf field is a list, which is far quicker to walk.
+        requests = [Request.FromString(payload).resource_metrics[:] for payload in payloads]
     except (DecodeError, UnicodeDecodeError):
-        raise Refused(MALFORMED, "The message is not OTLP metrics in protobuf.") from None
-    resources = request.resource_metrics[:]  # A slice of a protobuf field is a list, which is far quicker to walk.
-    if payload and not resources:
+        requests = [[]]
+    if not all(requests):
         raise Refused(MALFORMED, "The message is not OTLP metrics in protobuf.")
     points = Points(ENCODING, default_time, pending)
-    for resource in resources:
+    for resource in chain.from_iterable(requests):
         origin = resource.resource
         for scope in resource.scope_metrics[:]:
             points.enter(origin, scope.scope)

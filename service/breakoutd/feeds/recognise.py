@@ -12,10 +12,10 @@ HEAD = 1 << 16
 
 # Nearly every message is settled by one match at its start. Groups are named for formats, with _ for -.
 USUAL_START = re.compile(
-    rb'\[?\{"(?:(?P<native>metric": ?")|(?P<telegraf_json>fields":\{|metrics":\[\{"fields")|(?P<collectd>values":\[)'
-    rb'|(?P<otlp_json>resourceMetrics")|(?P<prometheus_json>labels":\{[^{}]*+\},"name":"[^"]*+","timestamp":"[^"]*+",'
-    rb'"value":"[^"]*+"\}))'
-    rb"|\w[^ \\\n]*+ (?:(?P<influx>\w++=[-\d])|(?P<graphite>[-\d.]++ \d))"
+    rb'\[?\{"(?:(?P<native>metric": ?")|(?P<telegraf_json>fields":\{|metrics":\[\{"fields")'
+    rb'|(?P<collectd>values":\[[^]]*+\],"dstypes")|(?P<otlp_json>resourceMetrics")'
+    rb'|(?P<prometheus_json>labels":\{[^}]*+\},"name":"))'
+    rb"|\w[^ ]*+(?<!\\) (?:(?P<influx>\w++=[-\d])|(?P<graphite>[-\d.]++ \d))"
 )
 FORMAT_BY_GROUP = {number: name.replace("_", "-") for name, number in USUAL_START.groupindex.items()}
 
@@ -49,8 +49,7 @@ def recognise(payload: bytes) -> str:
     """The name of the message's format. Raises `Refused` if it looks like none."""
     if match := USUAL_START.match(payload):
         return FORMAT_BY_GROUP[match.lastindex or 0]
-    # OTLP opens with field 1, the byte of a line feed, and holds its metrics in field 2, a byte that no text has.
-    if payload[:1] == b"\n" and b"\x12" in payload:
+    if is_otlp(payload):
         return "otlp"
     head = payload[:HEAD].lstrip()
     if not head.startswith((b"{", b"[")):
@@ -65,6 +64,19 @@ def recognise(payload: bytes) -> str:
         if line.lastgroup != "native":
             return str(line.lastgroup)
     return _json_format(payload)
+
+
+def is_otlp(payload: bytes) -> bool:
+    """OTLP opens with field 1, the byte of a line feed, and holds its metrics in field 2, a byte that no text has."""
+    return payload.startswith(b"\n") and 0x12 in payload
+
+
+def usual_format(payloads: list[bytes]) -> str | None:
+    """The format of these messages, if it is plain at a glance that they all have the same."""
+    if is_otlp(payloads[0]):
+        return "otlp" if all(map(is_otlp, payloads)) else None
+    groups = {match and match.lastindex for match in map(USUAL_START.match, payloads)}
+    return FORMAT_BY_GROUP.get(groups.pop() or 0) if len(groups) == 1 else None
 
 
 def _json_format(payload: bytes) -> str:

@@ -1,6 +1,7 @@
 """Prometheus remote write 1.0: a protobuf `WriteRequest`, once its Snappy compression is undone."""
 
 import math
+from itertools import chain
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -49,14 +50,17 @@ MESSAGES = _build_messages()
 
 
 def read(payload: bytes, default_time: int, pending: Pending) -> None:
-    try:
-        request = MESSAGES["WriteRequest"].FromString(payload)
+    read_all([payload], default_time, pending)
+
+
+def read_all(payloads: list[bytes], default_time: int, pending: Pending) -> None:
+    try:  # A slice of a protobuf field is a list, which is far quicker to walk.
+        requests = [request.timeseries[:] for request in map(MESSAGES["WriteRequest"].FromString, payloads)]
     except DecodeError:
         raise Refused(MALFORMED, "The message is not a remote write 1.0 request in protobuf.") from None
     known, clock = pending.known[__name__], pending.millisecond_clock
-    for position, series in enumerate(request.timeseries, 1):
+    for position, series in enumerate(chain.from_iterable(requests), 1):
         try:
-            # A slice of a protobuf field is a list, which is far quicker to walk.
             key, samples = tuple(series.labels[:]), series.samples[:]
             if samples:
                 slot = known.get(key)

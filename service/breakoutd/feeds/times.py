@@ -20,6 +20,9 @@ FIRST_IN_MICROSECONDS = 10**14
 FIRST_IN_NANOSECONDS = 10**17
 BEYOND_NANOSECONDS = 10**20
 
+NO_TIME = -(2**63)
+"""Stands in for a time that is missing."""
+
 LONGEST_STAMP = 64
 """RFC 3339 with nanoseconds and an offset takes 35 characters."""
 

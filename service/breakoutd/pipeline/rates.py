@@ -47,8 +47,8 @@ STATE = np.dtype(
         ("base_time", "<i8"),  # The sample from which the next increase is measured.
         ("base_value", "<f8"),
         ("base_count", "<f8"),
-        ("switch_from", "<i8"),  # The times around the latest change of reading.
-        ("switch_to", "<i8"),
+        ("switch_time", "<i8"),  # Of the latest change of reading.
+        ("switch_margin", "<i8"),  # How far from it the detector may place it. Zero if there was none.
         ("times", "<i8", TRIAL),  # A ring of the latest samples.
         ("values", "<f8", TRIAL),
     ]
@@ -86,7 +86,7 @@ class Rates:
         state = self._states[row]
         if state["kind"] != kind:
             if not state["seen"]:
-                state["base_time"] = state["switch_from"] = state["switch_to"] = NEVER
+                state["base_time"] = NEVER
             if kind in FIRST_READING or not state["seen"]:
                 state["reading"] = FIRST_READING.get(kind, ON_TRIAL)
             state["kind"] = kind
@@ -128,10 +128,10 @@ class Rates:
             return "mean of a histogram's or summary's new observations"
         return "rate per second of a counter" if state["reading"] == RATE or row in self._already_rates else "gauge"
 
-    def switched_near(self, row: int, time: int) -> bool:
-        """Whether the row's values overturned a guess about it at `time`. A breakout there is only a change of unit."""
-        state = self._states[row]
-        return bool(state["kind"] and state["switch_from"] <= time <= state["switch_to"])
+    def caused(self, row: int, began: int, confirmed: int) -> bool:
+        """Whether a breakout is only a change of unit, because the row's values overturned a guess about it there."""
+        time, margin = int(self._states[row]["switch_time"]), int(self._states[row]["switch_margin"])
+        return abs(began - time) < margin and confirmed >= time
 
     def dump(self, rows: Rows | list[int]) -> bytes:
         """The state of these rows: a byte for each, then the records of those that have one."""
@@ -242,7 +242,7 @@ def _judge(state: Any, paired: bool, is_sum: bool) -> int:
 @kernel
 def _note_switch(state: Any, time: int) -> None:
     earliest = state.times[state.seen % TRIAL if state.seen >= TRIAL else 0]
-    state.switch_from, state.switch_to = earliest, time + (time - earliest)
+    state.switch_time, state.switch_margin = time, time - earliest
     # Measure afresh from this sample on: what came before has been passed on in the old reading.
     state.base_time, state.base_value, state.base_count = time - 1, np.inf, np.inf
 

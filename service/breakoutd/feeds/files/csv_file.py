@@ -9,14 +9,14 @@ from breakoutd.errors import UserError
 from breakoutd.feeds.files import headings, numbers
 from breakoutd.feeds.files.column import Column
 from breakoutd.feeds.files.contents import Contents, check_losses, count_of, untimed
-from breakoutd.feeds.files.dates import NO_TIME, find_zone, read_times, to_utc
+from breakoutd.feeds.files.dates import find_zone, read_times, to_utc
 from breakoutd.feeds.files.layout import Layout, find_layout, listed, title
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.order import in_time_order, is_newest_first
 from breakoutd.feeds.files.table import Table
 from breakoutd.feeds.names import check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import Refused, quote
-from breakoutd.feeds.times import latest_allowed
+from breakoutd.feeds.times import NO_TIME, latest_allowed
 from breakoutd.samples import Batch, Series
 
 Codes = NDArray[np.int64]

@@ -22,6 +22,7 @@ from breakoutd.feeds.times import (
     FIRST_IN_MILLISECONDS,
     FIRST_IN_NANOSECONDS,
     MICROSECOND,
+    NO_TIME,
     from_datetime,
 )
 from breakoutd.samples import SECOND
@@ -29,7 +30,6 @@ from breakoutd.samples import SECOND
 Times = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-NO_TIME = np.iinfo(np.int64).min
 DAY = 86_400 * SECOND
 ZONE_STEP = 900 * SECOND
 """Clocks change only on a quarter of an hour."""
@@ -90,7 +90,7 @@ def _read_compact(column: Column, numbers: NDArray[np.float64], known: NDArray[n
 
 def _read_dates(column: Column, options: FileOptions, notes: list[str]) -> tuple[Times, Flags]:
     cells, codes = column.distinct()
-    times, local = [int(NO_TIME)] * len(cells), [False] * len(cells)
+    times, local = [NO_TIME] * len(cells), [False] * len(cells)
     spelled: dict[int, Moment] = {}
     for index, cell in enumerate(cells):
         if (iso := _from_iso(cell)) is not None:

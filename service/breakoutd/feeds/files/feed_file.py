@@ -16,12 +16,12 @@ from breakoutd.feeds.limits import MIB
 from breakoutd.feeds.pending import GaveUp, Pending
 from breakoutd.feeds.reasons import NO_VALUE, Refused
 from breakoutd.feeds.recognise import HEAD, recognise
+from breakoutd.feeds.times import NO_TIME
 from breakoutd.samples import Batch
 
 JSON_START = re.compile(rb'\s*(?:\[\s*)?\{\s*"')
 GRAPHITE_LINE = re.compile(rb"[A-Za-z][^\s,]* +[-+\w.]+ +\d{10}(?:\.\d+)?\s*")
 
-NO_TIME = -(2**62)
 SKIP_WORDS = {"nan": "NaN", "infinity": "infinite", "text_field": "text", "no_value": "empty"}
 
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from edm.jit import inline_kernel, kernel
 from edm.order import Floats, Ints
 from edm.stream import wander
-from edm.stream.exam import Candidate, examine, level_differs, spread_differs
+from edm.stream.exam import SHIFT_VIEW, SPREAD_VIEW, VIEWS, Candidate, examine, level_differs, level_jumps, spread_differs
 from edm.stream.history import remember
 from edm.stream.model import hour_of, residual, scaled, transformed
 from edm.stream.pointers import prefetch
@@ -25,9 +25,10 @@ LATE, REPEATED = 0, 1
 @kernel
 def advance(
     addresses: NDArray[np.int64], rows: Ints, times: Times, values: Floats, start: int, dropped: NDArray[np.int64]
-) -> tuple[int, bool, Candidate]:
-    """Take samples from `start` on. Returns the index of the one that made a candidate, whether that is of spread,
-    and the candidate. The index is `len(rows)` once all are taken. Counts into `dropped[LATE]` and `[REPEATED]`.
+) -> tuple[int, Candidate]:
+    """Take samples from `start` on. Returns a candidate and the index of the sample that made it.
+
+    The index is `len(rows)` once all are taken. Samples that are dropped are counted in `dropped`.
     """
     for i in range(start, len(rows)):
         if i + 2 * LOOK_AHEAD < len(rows) and rows[i + 2 * LOOK_AHEAD] != rows[i]:
@@ -50,12 +51,12 @@ def advance(
             wander.note_block(series, series.head * 0)
         if series.samples < series.warm_up or (series.declared_hours > 0 and series.cycle_hours == 0):
             continue
-        for of_spread in (False, True):
-            if _exam_due(series, of_spread):
-                candidate = examine(series, of_spread)
+        for view in VIEWS:
+            if _exam_due(series, view):
+                candidate = examine(series, view)
                 if candidate.split:
-                    return i, of_spread, candidate
-    return len(rows), False, Candidate(0, 0.0, 0.0, 0.0, 0.0)
+                    return i, candidate
+    return len(rows), Candidate(0, 0, 0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inline_kernel
@@ -70,19 +71,18 @@ def _take(series: Series, time: int, value: float) -> None:
 
 
 @inline_kernel
-def _exam_due(series: Series, of_spread: bool) -> bool:
+def _exam_due(series: Series, view: int) -> bool:
     """A shift is examined at once. The spread is in no hurry, and with long windows neither is a shift."""
-    if of_spread:
-        series.until_spread_exam = max(series.until_spread_exam - 1, 0)
-        if series.until_spread_exam or not spread_differs(series):
-            return False
-        series.until_spread_exam = series.min_size // 4
+    if series.until_exam[view] > 0:
+        series.until_exam[view] -= 1
+        return False
+    if view == SPREAD_VIEW:
+        due = spread_differs(series)
+        series.until_exam[view] = series.min_size // 4
     else:
-        series.until_shift_exam = max(series.until_shift_exam - 1, 0)
-        if series.until_shift_exam or not level_differs(series):
-            return False
-        series.until_shift_exam = series.capacity // 256
-    return True
+        due = level_differs(series) if view == SHIFT_VIEW else level_jumps(series)
+        series.until_exam[view] = series.capacity // 256
+    return due
 
 
 @inline_kernel

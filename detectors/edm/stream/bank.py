@@ -63,11 +63,11 @@ class Bank:
             raise ValueError("every row must be in use, every time in range and every value finite")
         breakouts, dropped, at = [], np.zeros(2, np.int64), -1
         while True:
-            at, of_spread, candidate = advance(self._addresses, rows, times, values, at + 1, dropped)
+            at, candidate = advance(self._addresses, rows, times, values, at + 1, dropped)
             if at == len(rows):
                 return Outcome(breakouts, int(dropped[LATE]), int(dropped[REPEATED]))
             row = int(rows[at])
-            if found := judge(*self._get(row), of_spread, candidate):
+            if found := judge(*self._get(row), candidate):
                 breakouts.append((row, found))
 
     def window(self, row: int) -> tuple[Times, Floats]:

@@ -8,7 +8,10 @@ from edm.jit import kernel
 from edm.order import Floats, median
 from edm.stream.history import past_hours
 from edm.stream.levelling import levelled
-from edm.stream.model import hour_of, set_slope
+from edm.stream.model import clip, set_slope
+from edm.stream.profile import set_profile
+from edm.stream.robust import noise_of
+from edm.stream.policy import DAY
 from edm.stream.state import HISTORY_HOURS, HOURS_A_DAY, HOURS_A_WEEK, LEARN_CYCLE, Series, slot_of, times_of
 
 OFF_PHASE_LAGS = (5, 8, 12, 15)
@@ -16,10 +19,9 @@ OFF_PHASE_LAGS = (5, 8, 12, 15)
 LEAST_ADVANTAGE = 0.12
 CHANCE_ADVANTAGE = 1.7
 """Over `n` hours, a period must cut the error by LEAST_ADVANTAGE and by CHANCE_ADVANTAGE/√n, about 3σ of chance."""
-TO_KEEP = 0.5
-"""A cycle in use needs only this share of that advantage, so that it does not come and go."""
+TO_KEEP = 0.03
+"""A cycle in use needs only this advantage, so that it does not come and go."""
 FEWEST_HOURS = 12
-PERIODS_IN_PROFILE = 7
 CLOCK_ERROR = 0.65
 """The clocks have changed if the profile, an hour early or late, leaves at most this share of the error."""
 
@@ -29,39 +31,61 @@ def fit_cycle(series: Series) -> bool:
     """Choose the cycle and work out its profile. Returns whether the residuals are no longer what they were."""
     series.fitted_hour = series.hour
     had = series.cycle_hours + 0
-    if had and series.hour_length * HOURS_A_DAY == 86_400_000_000:
+    if had and series.hour_length * HOURS_A_DAY == DAY:
         _follow_clocks(series)
     history = past_hours(series)
-    series.cycle_hours = 0
-    for period in (HOURS_A_WEEK, HOURS_A_DAY):
-        declared = series.declared_hours == period
-        if len(history) < period + (0 if declared else FEWEST_HOURS):
-            continue
-        if declared or series.declared_hours == LEARN_CYCLE:
-            levels, slope, gain = levelled(series, history, period)
-            repeats = declared or _repeats(history, levels, period, TO_KEEP if had == period else 1.0)
-            if repeats and _set_profile(series, levels, period, gain):
-                if had != period:
-                    set_slope(series, slope / series.hour_length)
-                break
-    return bool(had or series.cycle_hours)
+    series.cycle_hours, series.cycle_error = 0, 0.0
+    day, week = np.int64(HOURS_A_DAY), np.int64(HOURS_A_WEEK)
+    learning = series.declared_hours == LEARN_CYCLE
+    if len(history) < day + learning * day // 2:
+        return had > 0
+    daily = levelled(series, history, day, 0.0)
+    chosen, period = daily, day if series.declared_hours == day else 0
+    if learning and _repeats(history, daily.levels, daily.levels, day, had == day):
+        period = day
+    if len(history) >= week + learning * 2 * day and series.declared_hours != day:
+        weekly = levelled(series, history, week, daily.slope)
+        if not learning or _repeats(history, weekly.levels, daily.levels, week, had == week):
+            chosen, period = weekly, week
+    if period and set_profile(series, chosen.levels, period, chosen.gain):
+        series.cycle_error = chosen.gain * _lasting_error(chosen.levels, period)
+        if had != period:
+            set_slope(series, chosen.slope / series.hour_length)
+    return had > 0 or series.cycle_hours > 0  # type: ignore[no-any-return]
 
 
 @kernel
-def _repeats(history: Floats, levels: Floats, period: int, demand: float) -> bool:
-    """Whether the period beats its rivals: the daily cycle where it is a week, and no cycle at all."""
+def _repeats(history: Floats, levels: Floats, daily_levels: Floats, period: int, in_use: bool) -> bool:
+    """Whether the period beats its rivals: no cycle at all, and for a week the daily cycle too."""
     error, hours = _error(history, levels, period, period)
-    if hours < FEWEST_HOURS:
-        return False
     total, lags = 0.0, 0
     for lag in OFF_PHASE_LAGS:
-        off_phase, pairs = _error(history, levels, period, lag)
+        off_phase, pairs = _error(history, daily_levels, period, lag)
         total, lags = total + off_phase, lags + (pairs > 0)
     rival = total / lags if lags else math.inf
     if period == HOURS_A_WEEK:
-        daily, pairs = _error(history, levels, period, period // 7)
-        rival = min(rival, daily) if pairs else rival
-    return error < rival * (1 - demand * max(LEAST_ADVANTAGE, CHANCE_ADVANTAGE / math.sqrt(hours))) < math.inf
+        for lag in (HOURS_A_DAY, HOURS_A_WEEK - HOURS_A_DAY):
+            daily, pairs = _error(history, daily_levels, period, lag)
+            rival = min(rival, daily) if pairs else rival
+    if hours < FEWEST_HOURS or rival == math.inf:
+        return False
+    advantage = TO_KEEP if in_use else max(LEAST_ADVANTAGE, CHANCE_ADVANTAGE / math.sqrt(hours))
+    return error < rival * (1 - advantage)
+
+
+@kernel
+def _lasting_error(levels: Floats, period: int) -> float:
+    """How far a period strays from the usual, as a standard deviation, leaving out what is gone two hours later."""
+    gaps, count = np.empty(len(levels), np.float64), 0
+    for i in range(period, len(levels)):
+        gaps[count] = levels[i] - levels[i - period]
+        count += not math.isnan(gaps[count])
+    if count < FEWEST_HOURS:
+        return 0.0
+    limit, total = 3 * noise_of(gaps[:count]), 0.0
+    for i in range(2, count):
+        total += clip(gaps[i], -limit, limit) * clip(gaps[i - 2], -limit, limit)
+    return math.sqrt(max(total, 0.0) / (count - 2) / 2)
 
 
 @kernel
@@ -73,54 +97,6 @@ def _error(history: Floats, levels: Floats, first: int, lag: int) -> tuple[float
         if not math.isnan(gap + history[i]):
             total, count = total + math.sqrt(gap), count + 1
     return total / max(count, 1), count
-
-
-@kernel
-def _set_profile(series: Series, levels: Floats, period: int, gain: float) -> bool:
-    """The median of each hour over the last periods. Returns False where there are none."""
-    # The newest hours may hold a breakout that is not confirmed yet.
-    unsure, _ = hour_of(series, times_of(series)[slot_of(series, min(2 * series.min_size, series.filled - 1))])
-    end = max(len(levels) - (series.hour - unsure), period)
-    first_hour = series.hour - len(levels)
-    rough, votes = np.empty(period, np.float64), np.empty(PERIODS_IN_PROFILE + 2, np.float64)
-    for final in range(2):
-        for last in range(end - period, end):
-            at, count = (first_hour + last) % period, 0
-            for i in range(last, max(last - PERIODS_IN_PROFILE * period, -1), -period):
-                votes[count] = levels[i]
-                count += not math.isnan(levels[i])
-            if not final:
-                rough[at] = series.profile[at] = median(votes[:count]) if count else np.nan
-            elif 0 < count < 3:
-                # One or two values cannot outvote a burst, so the neighbouring hours get a say.
-                earlier, later = rough[(at - 1) % period], rough[(at + 1) % period]
-                votes[count], votes[count + 1] = (earlier if count == 1 else (earlier + later) / 2), later
-                if not math.isnan(earlier + later):
-                    series.profile[at] = median(votes[:3])
-    if not _fill_profile(series, period, gain):
-        return False
-    series.cycle_hours, series.profile_phase = period, series.phase
-    return True
-
-
-@kernel
-def _fill_profile(series: Series, period: int, gain: float) -> bool:
-    """Draw lines across the hours that never had a sample, and scale the profile about its first level."""
-    profile, first = series.profile, 0
-    while first < period and math.isnan(profile[first]):
-        first += 1
-    if first == period:
-        return False
-    known = first
-    for i in range(first + 1, first + period + 1):
-        start, end = profile[known % period], profile[i % period]
-        if not math.isnan(end):
-            for gap in range(known + 1, i):
-                profile[gap % period] = start + (end - start) * (gap - known) / (i - known)
-            known = i
-    for i in range(period):
-        profile[i] = min(max(gain * profile[i], -1e30), 1e30)
-    return True
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from edm.order import Floats, median
-from edm.stream.exam import MEDIAN_ERROR, Candidate
+from edm.stream.exam import LEVEL_ERROR, Candidate
 from edm.stream.model import regime_residuals
 from edm.stream.state import Row, Series, Times, record, window
 
@@ -17,7 +17,7 @@ DECISIVE = 4.0
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
-    """The regime's samples, oldest first, and the candidate among them."""
+    """The samples that were examined, oldest first, and the candidate among them."""
 
     series: Series
     min_size: int
@@ -29,7 +29,7 @@ class Evidence:
     @classmethod
     def gather(cls, row: Row, candidate: Candidate) -> Self:
         series, (times, values) = record(row), window(row)
-        residuals = regime_residuals(series)
+        residuals = regime_residuals(series)[-candidate.count :]
         count = len(residuals)
         return cls(series, int(series["min_size"]), times[-count:], values[-count:], residuals, candidate)
 
@@ -49,7 +49,7 @@ class Evidence:
     @property
     def correlation(self) -> float:
         """How many of its samples are worth one independent sample."""
-        independent = MEDIAN_ERROR * self.candidate.noise * math.sqrt(1 / self.split + 1 / self.length)
+        independent = LEVEL_ERROR * self.candidate.noise * math.sqrt(1 / self.split + 1 / self.length)
         return min(max(self.candidate.error / independent, 1.0) ** 2, self.min_size) if independent else 1.0
 
     @property

@@ -1,6 +1,7 @@
 """Is a gap between the recent samples and the baseline a candidate for a breakout?
 
-One test serves the level and the spread. The change must have lasted and still hold, be large against the series'
+One test serves three views: the level against the whole baseline, the level against the baseline's tail, which finds
+a jump in a series that drifts, and the spread. The change must have lasted and still hold, be large against the series'
 noise and against its wander, have no precedents, and be one that independent samples would not show by chance.
 """
 
@@ -13,31 +14,41 @@ from edm.jit import inline_kernel, kernel
 from edm.order import Floats, median
 from edm.refine import least_deviation_split
 from edm.stream import wander
-from edm.stream.robust import noise_of, rank_score
+from edm.stream.robust import level_of, noise_of, rank_score
 from edm.stream.state import Series, residuals_of, slot_of
-from edm.stream.window import LEAVES_AN_OCTAVE, baseline_leaf, baseline_median, between_leaf, recent_leaf, recent_median
+from edm.stream.window import baseline_leaf, baseline_median, between_leaf, recent_leaf, recent_median
 
-WANDERS = 5.0
-"""A change must be this many times the wander. A normal deviate passes 5 about once in two million draws."""
+SHIFT_VIEW, JUMP_VIEW, SPREAD_VIEW = VIEWS = (0, 1, 2)
+
+WANDERS = 5.5
+"""A change must be this many times the wander. A normal deviate passes 5.5 once in 25 million draws."""
 RANK_SCORE = 5.0
 NEAR_PERFECT = 0.85
 """Few samples cannot reach RANK_SCORE. They must reach this share of the score of a perfect separation."""
-NOISES = 1.1
+NOISES = 1.2
 """A smaller shift, in units of the noise, is lost in the scatter of a chart, however certain it is."""
 SPREAD_LEAVES = 6
 """The least change of spread, in leaves of the trees: 2.3 times."""
 HABIT = 2
-"""This many precedents make a habit."""
-MEDIAN_ERROR = math.sqrt(math.pi / 2)
-"""The standard error of a median of normal samples, over that of their mean."""
-SMALLEST_DISTANCE = 1 / 16
-"""Distances count as at least this share of the wider side's noise, so that ties have a logarithm."""
-LEAVES_A_LOG = LEAVES_AN_OCTAVE / math.log(2)
+"""This many precedents make a habit. One is enough to wait half of `min_size` more."""
+PATIENCE = 0.4
+"""No habit excuses a change that has lasted this share of the window."""
+NOISE_SLACK = 1.25
+"""The noise of a window may be this many times the usual by chance."""
+LEVEL_ERROR = 1.1
+"""The standard error of the level of normal samples, over that of their mean."""
+JUMP_IN_MIN_SIZES = 3
+JUMP_PENALTY = 1.2
+"""A jump is a second chance to be wrong, and on a short baseline, so it must clear more."""
+STALE = 0.6
+"""A change that fills more than this share of the window has too little before it to be judged."""
 
 
 class Candidate(NamedTuple):
-    """A split of the regime and the medians on its two sides. A `split` of 0 means that there is none."""
+    """A split of the newest `count` samples, and the medians on its two sides. A `split` of 0 means none."""
 
+    view: int
+    count: int
     split: int
     before: float
     after: float
@@ -54,49 +65,88 @@ def strictness(series: Series) -> float:
 
 
 @kernel
-def smallest_shift(series: Series, length: int) -> float:
-    """About the smallest shift that passes the exam once it has lasted `length` samples."""
+def smallest_changes(series: Series) -> tuple[float, float]:
+    """About the smallest shift that passes the exam in the end, and the smallest jump that passes at once."""
+    size, length = wander.block_size(series), series.capacity // 3
     strays = wander.notes(series, np.bool_(False), series.min_size + 0)  # type: ignore[arg-type]
-    error = max(
-        wander.wander(strays, length / wander.block_size(series)),
-        MEDIAN_ERROR * series.noise * math.sqrt(1 / length + 1 / max(series.regime - length, series.min_size)),
+    independent = LEVEL_ERROR * series.noise
+    shift = max(
+        _level_wander(series, wander.wander(strays, length / size), series.noise),
+        series.cycle_error,
+        independent * math.sqrt(1 / length + 1 / max(series.regime - length, series.min_size)),
     )
-    return max(strictness(series) * max(WANDERS * error, NOISES * series.noise), series.resolution)  # type: ignore[no-any-return]
+    jump = max(
+        JUMP_PENALTY * _level_wander(series, wander.wander(wander.jumps(strays), 2.0), series.noise),
+        independent * math.sqrt(1.5 / series.min_size),
+    )
+    least = max(strictness(series) * NOISES * series.noise, series.resolution)
+    return max(strictness(series) * WANDERS * shift, least), max(strictness(series) * WANDERS * jump, least)
 
 
 @kernel
-def examine(series: Series, of_spread: bool) -> Candidate:
-    """The candidate that the regime holds now, if any. Needs 2·`min_size` samples."""
-    none = Candidate(0, 0.0, 0.0, 0.0, 0.0)
-    residuals = np.empty(series.regime, np.float64)
-    for i in range(series.regime):
-        residuals[i] = residuals_of(series)[slot_of(series, series.regime - 1 - i)]
+def examine(series: Series, view: int) -> Candidate:
+    """The candidate that the regime holds now in this view, if any. Needs 2·`min_size` samples."""
+    none, of_spread = Candidate(0, 0, 0, 0.0, 0.0, 0.0, 0.0), view == SPREAD_VIEW
+    count = JUMP_IN_MIN_SIZES * series.min_size if view == JUMP_VIEW else series.regime + 0
+    residuals = np.empty(count, np.float64)
+    for i in range(count):
+        residuals[i] = residuals_of(series)[slot_of(series, count - 1 - i)]
     values = spread_signal(series, residuals) if of_spread else residuals
     # Bursts of noise are commoner than bursts of level, and a shift should be seen first.
     shortest = series.min_size * (1 + of_spread)
     split, before, after = _locate(values, series.min_size + 0)
-    length, change = len(values) - split, after - before
-    if length < shortest or 3 * split < 2 * series.min_size or not _still_holds(values[split:], before, after):
+    length = count - split
+    if not shortest <= length <= STALE * series.capacity or 3 * split < 2 * shortest:
+        return none
+    if not _still_holds(values[split:], before, after):
         return none
 
     noise_before, noise_after = noise_of(values[:split]), noise_of(values[split:])
+    change = level_of(values[split:], min(noise_before, noise_after)) - level_of(values[:split], noise_before)
     least = SPREAD_LEAVES if of_spread else NOISES * noise_before
     if abs(change) <= max(strictness(series) * least, 0.0 if of_spread else series.resolution):
         return none
-    strays, blocks = wander.notes(series, of_spread, length), length / wander.block_size(series)
-    independent = MEDIAN_ERROR * math.sqrt(noise_before * noise_before / split + noise_after * noise_after / length)
-    error = max(wander.wander(strays, blocks), independent)
-    if abs(change) < strictness(series) * WANDERS * error or wander.precedents(strays, change, blocks) >= HABIT:
+    independent = LEVEL_ERROR * math.sqrt(noise_before * noise_before / split + noise_after * noise_after / length)
+    usual, habitual = _past(series, view, split, length, change, noise_before)
+    error = max(usual, independent)
+    if habitual or abs(change) < strictness(series) * WANDERS * error:
         return none
-    needed = min(strictness(series) * RANK_SCORE, NEAR_PERFECT * math.sqrt(3 * split * length / len(values)))
+    needed = min(strictness(series) * RANK_SCORE, NEAR_PERFECT * math.sqrt(3 * split * length / count))
     if rank_score(values, split) * math.copysign(1.0, change) < needed:
         return none
-    return Candidate(split, before, after, max(noise_before, noise_after), error)
+    return Candidate(view, count, split, before, after, max(noise_before, noise_after), error)
+
+
+@inline_kernel
+def _past(series: Series, view: int, split: int, length: int, change: float, noise: float) -> tuple[float, bool]:
+    """How large such a change usually is when nothing is wrong, and whether one like this is a habit."""
+    strays, size = wander.notes(series, view == SPREAD_VIEW, length), wander.block_size(series)
+    if view == JUMP_VIEW:
+        strays = wander.jumps(strays)
+    usual = wander.wander(strays, min(length, split) / size)
+    if view == JUMP_VIEW:
+        usual = JUMP_PENALTY * _level_wander(series, usual, noise)
+    elif view == SHIFT_VIEW:
+        usual = max(_level_wander(series, usual, noise), series.cycle_error)
+    habit = 1 if 2 * length < 3 * series.min_size else HABIT
+    return usual, length < PATIENCE * series.capacity and wander.precedents(strays, change, length / size) >= habit
+
+
+@inline_kernel
+def _level_wander(series: Series, noted: float, noise: float) -> float:
+    """The noted wander, scaled up if the series has grown noisier since."""
+    growth = noise / series.usual_noise / NOISE_SLACK if series.usual_noise > 0 else 1.0
+    return noted * max(growth, 1.0)
 
 
 @inline_kernel
 def level_differs(series: Series) -> bool:
     return abs(recent_median(series) - baseline_median(series)) > series.trigger  # type: ignore[no-any-return]
+
+
+@inline_kernel
+def level_jumps(series: Series) -> bool:
+    return series.regime > JUMP_IN_MIN_SIZES * series.min_size and between_leaf(series) > series.jump_trigger  # type: ignore[no-any-return]
 
 
 @inline_kernel
@@ -111,13 +161,13 @@ def spread_differs(series: Series) -> bool:
 @kernel
 def spread_signal(series: Series, residuals: Floats) -> Floats:
     """The log of each residual's distance from the median, in leaves. A change of spread is a shift in this."""
-    centre = median(residuals)
-    recent = len(residuals) - series.min_size
-    widest = max(noise_of(residuals[:recent]), noise_of(residuals[recent:]))
-    floor = max(SMALLEST_DISTANCE * widest, series.resolution, 1e-30)
+    old, new = residuals[: -series.min_size], residuals[-series.min_size :]
+    old_noise, new_noise = noise_of(old), noise_of(new)
+    centre = median(new if 3 * new_noise < old_noise else old)
+    typical = max(old_noise, new_noise, series.resolution)
     signal = np.empty(len(residuals), np.float64)
     for i in range(len(residuals)):
-        signal[i] = LEAVES_A_LOG * math.log(max(abs(residuals[i] - centre), floor))
+        signal[i] = wander.log_distance(abs(residuals[i] - centre), typical)
     return signal
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from edm.jit import kernel
 from edm.order import median
 from edm.stream.model import LARGEST, clip, transformed
-from edm.stream.state import BLOCKS, HISTORY_HOURS, HOURS_A_WEEK, PICKS_AN_HOUR, Series, slot_of, values_of
+from edm.stream.state import BLOCKS, HISTORY_HOURS, HOURS_A_WEEK, NO_MARK, NOISE_MARKS, PICKS_AN_HOUR, Series, slot_of, values_of
 
 SLACK = 1e3
 """How far the scale may be off before it is set anew. A float32 then still resolves 1/10,000 of the scatter."""
@@ -38,6 +38,10 @@ def reframe(series: Series) -> bool:
         series.profile[i] = clip(series.profile[i] * factor, -LARGEST, LARGEST)
     for i in range(BLOCKS):
         series.level_blocks[i] = clip(series.level_blocks[i] * factor, -LARGEST, LARGEST)
-    series.slope, series.noise = clip(series.slope * factor, -LARGEST, LARGEST), min(series.noise * factor, LARGEST)
+    for i in range(NOISE_MARKS):
+        series.noise_marks[i] = NO_MARK
+    series.slope = clip(series.slope * factor, -LARGEST, LARGEST)
+    series.usual_noise = min(series.usual_noise * factor, LARGEST)
+    series.cycle_error = min(series.cycle_error * factor, LARGEST)
     series.origin, series.unit, series.offset, series.anchor = centre, unit, 0.0, series.newest
     return True

@@ -8,12 +8,11 @@ from edm.order import median
 from edm.stream import ledger, rivals, units
 from edm.stream.confirm import Confirmation, confirm
 from edm.stream.evidence import Evidence
-from edm.stream.exam import NOISES, SPREAD_LEAVES, Candidate, spread_signal
+from edm.stream.exam import JUMP_VIEW, NOISES, SPREAD_LEAVES, SPREAD_VIEW, Candidate, spread_signal
 from edm.stream.model import set_slope
 from edm.stream.policy import Policy
-from edm.stream.restart import median_distance, restart
+from edm.stream.restart import median_distance, rescale_wander, restart
 from edm.stream.results import Breakout, Kind
-from edm.stream.review import review
 from edm.stream.shapes import Ramp, cost_of, fit_line, fit_ramp
 from edm.stream.state import RAMP, SHIFT, SPREAD, Row
 from edm.stream.window import LEAVES_AN_OCTAVE
@@ -25,11 +24,11 @@ STEEPER = 1.5
 """A trend that bends is news only if it gets this many times as steep."""
 
 
-def judge(row: Row, policy: Policy, of_spread: bool, candidate: Candidate) -> Breakout | None:
+def judge(row: Row, policy: Policy, candidate: Candidate) -> Breakout | None:
     """The breakout to report, if any. The series is left with a new regime, a new trend, or a short wait."""
     evidence = Evidence.gather(row, candidate)
-    evidence.series["until_spread_exam" if of_spread else "until_shift_exam"] = policy.min_size // 4
-    return _judge_spread(evidence, policy) if of_spread else _judge_shift(evidence, policy)
+    evidence.series["until_exam"][candidate.view] = policy.min_size // 4
+    return _judge_spread(evidence, policy) if candidate.view == SPREAD_VIEW else _judge_shift(evidence, policy)
 
 
 def _judge_shift(evidence: Evidence, policy: Policy) -> Breakout | None:
@@ -37,15 +36,21 @@ def _judge_shift(evidence: Evidence, policy: Policy) -> Breakout | None:
     tamed = evidence.tamed()
     step_cost = cost_of(tamed, split, split, candidate.before, candidate.after)
     ramp = fit_ramp(tamed, split, size // 2)
+    if candidate.view == JUMP_VIEW and ramp.cost < step_cost:
+        return None
     if rivals.explained(evidence, min(step_cost, ramp.cost)):
         return None
     if rivals.trend_over_gap(evidence):
         restart(evidence, split)
         return None
-    if step_cost + evidence.margin > ramp.cost and _absorbed(evidence, ramp, step_cost):
+    if _more_of_the_last(evidence, step_cost):
+        return None
+    if ramp.cost < step_cost + evidence.margin and _only_a_trend(evidence, ramp, step_cost):
         return None
 
     gradual = ramp.cost + evidence.margin < step_cost
+    if not gradual and ramp.cost + evidence.margin / 2 < step_cost and evidence.length < 2 * size:
+        return None  # A few more samples will tell a ramp from a step.
     start, settled = (_onset(evidence, ramp), min(ramp.end, len(tamed) - size // 3)) if gradual else (split, split)
     before, after = _medians(evidence, ramp.start if gradual else split, settled)
     if _too_small(policy, before, after) or (gradual and _may_be_returning(evidence, ramp, before, after)):
@@ -59,10 +64,16 @@ def _judge_spread(evidence: Evidence, policy: Policy) -> Breakout | None:
     before, after = median_distance(evidence.residuals[:split]), median_distance(evidence.residuals[split:])
     ratio = after / before if before else math.inf
     least = 2 ** (SPREAD_LEAVES / LEAVES_AN_OCTAVE / math.sqrt(policy.sensitivity))
-    if not (after > least * before if evidence.change > 0 else before > least * after):
-        return None
+    # Near samples must agree: a model that has stopped fitting spreads the residuals, but smoothly.
+    lag = evidence.min_size // 4 + 1
+    near = np.abs(evidence.residuals[lag:] - evidence.residuals[:-lag])
+    for old, new in ((before, after), (median(near[: split - lag]), median(near[split:]))):
+        if not (new > least * old if evidence.change > 0 else old > least * new):
+            return None
     shifting = abs(evidence.step_in(evidence.residuals)) > NOISES * max(before, after)
-    if shifting or max(before, after) <= series["resolution"] or rivals.noise_follows_cycle(evidence, ratio):
+    if shifting or max(before, after) <= series["resolution"]:
+        return None
+    if rivals.one_sided(evidence, ratio) or rivals.noise_follows_cycle(evidence, ratio):
         return None
     last = ledger.latest_of_level(series)
     if last and last.time >= evidence.times[0] and split < SETTLING_IN_MIN_SIZES * evidence.min_size:
@@ -73,46 +84,49 @@ def _judge_spread(evidence: Evidence, policy: Policy) -> Breakout | None:
     before, after = (abs(units.size_at(series, level, distance)) for distance in (before, after))
     if _too_small(policy, before, after):
         return None
+    if rivals.familiar_noise(evidence, ratio) and not ledger.undone_by(series, True, before, after):
+        return None
     confirmation = confirm(evidence, spread_signal(series, evidence.residuals), policy)
-    return confirmation and _accept(evidence, policy, SPREAD, split, before, after, confirmation)
+    if confirmation is None:
+        return None
+    rescale_wander(series, ratio)
+    return _accept(evidence, policy, SPREAD, split, before, after, confirmation)
 
 
-def _absorbed(evidence: Evidence, ramp: Ramp, step_cost: float) -> bool:
-    """Whether a change that is not clearly a step is only a trend, a bend in one, or more of the last breakout."""
+def _more_of_the_last(evidence: Evidence, step_cost: float) -> bool:
+    """Whether the series has just gone on the way of its last breakout, with no rest and no clear step."""
     series, size, count = evidence.series, evidence.min_size, len(evidence.times)
-    elapsed, tamed = (evidence.times - evidence.times[0]).astype(np.float64), evidence.tamed()
-    old_slope, finished = float(series["slope"]), ramp.end <= count - size
-
-    slope, line_cost = fit_line(elapsed, tamed)
-    if line_cost <= min(step_cost, ramp.cost + evidence.margin):
-        if count >= SETTLING_IN_MIN_SIZES * size:
-            set_slope(series, old_slope + slope)
-            series["indexed"] = False
-            review(series)
-        return True
-
     last = ledger.latest_of_level(series)
-    if last and (last.change > 0) == (evidence.change > 0) and _still_settling(evidence, ramp, last):
-        if finished:
-            before, after = _medians(evidence, ramp.start, ramp.end)
-            ledger.extend(series, last, after - before)
-            restart(evidence, ramp.end)
+    if last is None or (last.change > 0) != (evidence.change > 0) or series["regime"] == series["capacity"]:
+        return False
+    ramp = fit_ramp(evidence.tamed(), evidence.split, 3 * size // 2)
+    rested = series["regime"] - count + ramp.start > (SETTLING_IN_MIN_SIZES if last.kind == RAMP else 2) * size
+    if rested or step_cost + 2 * evidence.margin < ramp.cost:
+        return False
+    if ramp.end <= count - size:
+        before, after = _medians(evidence, ramp.start, ramp.end)
+        ledger.extend(series, last, units.finite(after - before))
+        restart(evidence, ramp.end)
+    return True
+
+
+def _only_a_trend(evidence: Evidence, ramp: Ramp, step_cost: float) -> bool:
+    """Whether a change that is not clearly a step is a steady slope, or the known trend bending or ending."""
+    series, count = evidence.series, len(evidence.times)
+    elapsed, tamed = (evidence.times - evidence.times[0]).astype(np.float64), evidence.tamed()
+    old_slope, duration = float(series["slope"]), elapsed[-1] - elapsed[ramp.start]
+    if fit_line(elapsed, tamed)[1] <= min(step_cost, ramp.cost + evidence.margin):
+        series["until_review"] = 0
         return True
-
-    if old_slope and not finished and ramp.cost <= step_cost:
-        slope = old_slope + fit_line(elapsed[ramp.start :], tamed[ramp.start :])[0]
-        if abs(slope) <= STEEPER * abs(old_slope):
-            set_slope(series, slope if abs(slope) * (elapsed[-1] - elapsed[ramp.start]) > series["noise"] else 0.0)
-            restart(evidence, ramp.start)
-            return True
-    return False
-
-
-def _still_settling(evidence: Evidence, ramp: Ramp, last: ledger.Entry) -> bool:
-    """Whether the series has not rested since its last breakout."""
-    regime_is_whole = len(evidence.times) < evidence.series["capacity"]
-    rest = SETTLING_IN_MIN_SIZES if last.kind == RAMP else 2
-    return bool(regime_is_whole and ramp.start <= rest * evidence.min_size)
+    if not old_slope:
+        return False
+    slope = old_slope + fit_line(elapsed[ramp.start :], tamed[ramp.start :])[0]
+    ended = evidence.change * old_slope < 0 and abs(evidence.change) < abs(old_slope) * duration
+    bent = ramp.end > count - evidence.min_size and ramp.cost <= step_cost and abs(slope) <= STEEPER * abs(old_slope)
+    if ended or bent:
+        set_slope(series, slope if abs(slope) * duration > 2 * series["noise"] else 0.0)
+        restart(evidence, ramp.start)
+    return bool(ended or bent)
 
 
 def _may_be_returning(evidence: Evidence, ramp: Ramp, before: float, after: float) -> bool:

@@ -5,26 +5,38 @@ caused, such as a series' first weekend, measures zero and leaves the history as
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from edm.jit import kernel
 from edm.order import Floats, median
 from edm.stream.model import hour_of
+from edm.stream.profile import PERIODS_IN_PROFILE, gather
+from edm.stream.robust import noise_of
 from edm.stream.state import LEDGER_LENGTH, SPREAD, Series, ledger_of
 
 LONGEST_BRIDGE = 8
 """Up to this many missing hours are filled by a line, so that samples hours apart still meet a period later."""
 FEWEST_HOURS_FOR_GAIN = 4
-CLEARLY_BETTER = 0.6
-"""A breakout scaled the cycle, rather than moving it, if that leaves at most this share of the error."""
+CLEARLY_BETTER = 0.7
+DECISIVE = 6.0
+"""A breakout scaled the cycle, and did not just move it, if that cuts the error to this share and by so many noises."""
 FLATTENED = 0.2
 """Hours whose cycle shrank below this share, as in an outage, say nothing about its shape."""
 
 
+class Levelled(NamedTuple):
+    levels: Floats
+    slope: float
+    """Per hour."""
+    gain: float
+    """The factor by which breakouts have scaled the cycle since the history began."""
+
+
 @kernel
-def levelled(series: Series, history: Floats, period: int) -> tuple[Floats, float, float]:
-    """The levelled history, its slope per hour, and the factor by which breakouts have scaled the cycle since."""
+def levelled(series: Series, history: Floats, period: int, usual_slope: float) -> Levelled:
+    """`usual_slope` stands in where too few hours lie a period apart in one regime to show the slope."""
     count = len(history)
     levels, starts = _bridged(history), _regime_starts(series, count)
     drifts, found = np.empty(count, np.float64), 0
@@ -32,13 +44,15 @@ def levelled(series: Series, history: Floats, period: int) -> tuple[Floats, floa
         for i in range(starts[regime] + period, starts[regime + 1]):
             drifts[found] = levels[i] - levels[i - period]
             found += not math.isnan(drifts[found])
-    slope = median(drifts[:found]) / period if 2 * found >= period else 0.0
+    slope = median(drifts[:found]) / period if 2 * found >= period else usual_slope
     for i in range(count):
         levels[i] -= slope * (i - count)
     gain = 1.0
-    for regime in range(1, len(starts) - 1):
-        gain = _match_earlier(levels, starts[regime], starts[regime + 1], period)
-    return levels, slope, gain
+    if len(starts) > 2:
+        noise = noise_of(drifts[:found]) if found >= FEWEST_HOURS_FOR_GAIN else math.inf
+        for regime in range(1, len(starts) - 1):
+            gain = _match_earlier(levels, starts[regime], starts[regime + 1], period, noise)
+    return Levelled(levels, slope, gain)
 
 
 @kernel
@@ -70,25 +84,30 @@ def _regime_starts(series: Series, count: int) -> np.ndarray:
 
 
 @kernel
-def _match_earlier(levels: Floats, start: int, end: int, period: int) -> float:
-    """Bring `levels[start:end]` into line with the same hours before `start`. Returns the gain that it undid."""
-    old, new, found = np.empty(period, np.float64), np.empty(period, np.float64), 0
-    for i in range(start, min(end, start + period)):
-        earlier = i - period
-        while earlier >= period and math.isnan(levels[earlier]):
-            earlier -= period
-        if earlier >= 0 and not math.isnan(levels[earlier] + levels[i]):
-            old[found], new[found], found = levels[earlier], levels[i], found + 1
+def _match_earlier(levels: Floats, start: int, end: int, period: int, noise: float) -> float:
+    """Bring `levels[start:end]` and the hours before into line. Returns the gain that it took out of the former."""
+    usual, votes = np.empty(period, np.float64), np.empty(PERIODS_IN_PROFILE, np.float64)
+    for hour in range(min(period, end - start)):
+        count = gather(levels, start + hour - period, period, votes)
+        usual[hour] = median(votes[:count]) if count else np.nan
+    old, new, found = np.empty(end - start, np.float64), np.empty(end - start, np.float64), 0
+    for i in range(start, end):
+        old[found], new[found] = usual[(i - start) % period], levels[i]
+        found += not math.isnan(old[found] + new[found])
     if found == 0:
         return 1.0
-    gain, offset = _gain_and_offset(old[:found], new[:found])
+    gain, offset = _gain_and_offset(old[:found], new[:found], noise)
+    if end - start > start:  # The longer stretch knows the shape better.
+        for i in range(start):
+            levels[i] = levels[i] * gain + offset
+        return 1.0
     for i in range(start, end):
         levels[i] = (levels[i] - offset) / gain if gain > FLATTENED else np.nan
     return gain
 
 
 @kernel
-def _gain_and_offset(old: Floats, new: Floats) -> tuple[float, float]:
+def _gain_and_offset(old: Floats, new: Floats, noise: float) -> tuple[float, float]:
     """A robust line from `old` to `new`, whose gain is 1 unless another fits clearly better."""
     count, centre = len(old), median(old)
     reach = rise = 0.0
@@ -102,9 +121,10 @@ def _gain_and_offset(old: Floats, new: Floats) -> tuple[float, float]:
     for gain in (1.0, fitted):
         for i in range(count):
             gaps[i] = new[i] - gain * old[i]
-        offset, error = median(gaps), 0.0
+        offset, error, worst = median(gaps), 0.0, 0.0
         for i in range(count):
-            error += abs(gaps[i] - offset)
-        if error < CLEARLY_BETTER * least:
+            error, worst = error + abs(gaps[i] - offset), max(worst, abs(gaps[i] - offset))
+        error -= worst  # The hour of the breakout itself belongs to neither regime.
+        if gain == 1 or error < min(CLEARLY_BETTER * least, least - DECISIVE * noise):
             best_gain, best_offset, least = gain, offset, error
     return best_gain, best_offset

@@ -7,11 +7,10 @@ from edm.stream import wander
 from edm.stream.evidence import Evidence
 from edm.stream.model import LARGEST
 from edm.stream.review import review
+from edm.stream.state import Series
 
 MOST_PAIRED = 48
 """Median distances pair up at most this many samples."""
-SAME_NOISE = (0.5, 1.5)
-"""A ratio of distances in this range may be chance. The few new samples err low where they are correlated."""
 
 
 def restart(evidence: Evidence, start: int, burst: bool = False) -> None:
@@ -19,16 +18,19 @@ def restart(evidence: Evidence, start: int, burst: bool = False) -> None:
     series, size = evidence.series, evidence.min_size // 2
     start = min(start, len(evidence.times) - evidence.min_size)
     series["block_count"] = max(series["block_count"] - (len(evidence.times) - start + size - 1) // size, 0)
-    before, after = median_distance(evidence.residuals[:start]), median_distance(evidence.residuals[start:])
-    if before and after and not SAME_NOISE[0] < after / before < SAME_NOISE[1]:
-        notes = series["level_blocks"].astype(np.float64) * min(after / before, LARGEST)
-        series["level_blocks"] = np.clip(notes, -LARGEST, LARGEST)
     if burst:
         for _ in range(round(start / size)):
             wander.note(series, -evidence.change, 0)
         wander.note(series, 0.0, 0)
     series["regime"], series["indexed"] = len(evidence.times) - start, False
     review(series)
+
+
+def rescale_wander(series: Series, ratio: float) -> None:
+    """The noise has changed by `ratio`, so the level will wander by as much more or less."""
+    if 0 < ratio < LARGEST:
+        series["level_blocks"] = np.clip(series["level_blocks"].astype(np.float64) * ratio, -LARGEST, LARGEST)
+        series["usual_noise"] *= ratio
 
 
 def median_distance(values: Floats) -> float:

@@ -4,13 +4,13 @@ from edm.jit import kernel
 from edm.order import median
 from edm.stream import wander
 from edm.stream.cycle import fit_cycle
-from edm.stream.exam import smallest_shift
+from edm.stream.exam import smallest_changes
 from edm.stream.frame import SLACK, reframe
 from edm.stream.model import regime_residuals, scaled, set_slope
-from edm.stream.robust import noise_of
+from edm.stream.robust import level_of, noise_of
 from edm.stream.state import Series, slot_of, times_of, values_of
 from edm.stream.trend import better_slope
-from edm.stream.window import GRAINS_A_NOISE, reindex
+from edm.stream.window import GRAINS_A_NOISE, leaf_of, reindex
 
 REVIEW_IN_MIN_SIZES = 4
 HOURS_BETWEEN_FITS = 6
@@ -35,7 +35,7 @@ def review(series: Series) -> None:
     had_cycle = series.cycle_hours + 0
     if series.declared_hours and series.hour - series.fitted_hour >= HOURS_BETWEEN_FITS:
         changed |= fit_cycle(series)
-    improved = series.cycle_hours > had_cycle
+    improved = series.cycle_hours != had_cycle
 
     residuals = regime_residuals(series)
     series.noise = noise_of(residuals)
@@ -45,10 +45,9 @@ def review(series: Series) -> None:
         residuals, noise = regime_residuals(series), series.noise
         series.noise = noise_of(residuals)
         changed, improved = True, improved or series.noise < MUCH_QUIETER * noise
-    if abs(residuals[len(residuals) - 1]) > SLACK * series.noise:
-        centre = median(residuals)
-        if abs(centre) > SLACK * series.noise:
-            series.offset, changed = series.offset + centre, True
+    series.level = level_of(residuals, series.noise)
+    if abs(series.level) > SLACK * series.noise:
+        series.offset, series.level, changed = series.offset + series.level, 0.0, True
 
     series.resolution = _resolution(series)
     grain = max(series.noise, series.resolution) / GRAINS_A_NOISE
@@ -56,9 +55,14 @@ def review(series: Series) -> None:
         series.grain, changed = grain, True
     if changed or not series.indexed:
         reindex(series)
+    remembered = max(series.block_count // (2 * REVIEW_IN_MIN_SIZES), 1)
+    series.usual_noise += (series.noise - series.usual_noise) / (1 if improved else remembered)
+    if not young:
+        wander.note_noise(series)
     if improved and series.regime >= 2 * series.min_size:
         wander.relearn(series)
-    series.trigger = TRIGGER_SHARE * smallest_shift(series, series.capacity // 3)
+    shift, jump = smallest_changes(series)
+    series.trigger, series.jump_trigger = TRIGGER_SHARE * shift, leaf_of(series, TRIGGER_SHARE * jump, 0.0)
 
 
 @kernel

@@ -11,7 +11,9 @@ from edm.stream.history import past_hours
 from edm.stream.model import EARLY, cycle_over
 from edm.stream.policy import DAY, HOUR
 from edm.stream.shapes import deviation, fit_line
-from edm.stream.state import HOURS_A_DAY, HOURS_A_WEEK, LEARN_CYCLE, SPREAD
+from edm.stream.state import HOURS_A_DAY, HOURS_A_WEEK, LEARN_CYCLE, NO_MARK, NOISE_MARKS, SPREAD
+from edm.stream.robust import ONE_SIGMA_TAIL, noise_of
+from edm.stream.wander import LIKE_SIZE, noise_mark
 
 EXPLAINED = 0.4
 """A rival explains a change if it leaves less than this share of it."""
@@ -19,16 +21,21 @@ PUNCTUAL = HOUR // 6
 OVERRUN = 1.5
 """A daily job starts within PUNCTUAL of its time, and may run this many times as long as before."""
 EDGE_HOURS = 3
+BOTH_SIDES = 1.25
+"""The wider part must reach this many of the narrower part's noises on each side."""
+LONG_BEFORE = 3
+"""In reviews: the length of a default window."""
 LONG_GAP = 5
 """In typical intervals."""
 
 
 def explained(evidence: Evidence, best_cost: float) -> bool:
     """`best_cost` is that of the best step or ramp."""
-    if evidence.series["cycle_hours"] and (
-        _sharp_edge(evidence) or _clocks_changed(evidence) or _cycle_rescaled(evidence, best_cost)
-    ):
-        return True
+    if evidence.series["cycle_hours"]:
+        if _sharp_edge(evidence) or _echo(evidence):
+            return True
+        if _clocks_changed(evidence, best_cost) or _cycle_rescaled(evidence, best_cost):
+            return True
     if evidence.series["declared_hours"] != LEARN_CYCLE:
         return False
     return _as_a_period_ago(evidence) or _daily_job(evidence)
@@ -53,6 +60,26 @@ def noise_follows_cycle(evidence: Evidence, ratio: float) -> bool:
     return after >= before * ratio**0.5 if ratio > 1 else after <= before * ratio**0.5
 
 
+def one_sided(evidence: Evidence, ratio: float) -> bool:
+    """Whether only one side of the median widened or narrowed. Then spikes have come or gone, and nothing more."""
+    old, new = np.split(evidence.residuals, [evidence.split])
+    narrow, wide = (old, new) if ratio > 1 else (new, old)
+    centre, tails = median(narrow), (ONE_SIGMA_TAIL, 1 - ONE_SIGMA_TAIL)
+    reach = (np.quantile(wide, tails) - centre) * (-1, 1)
+    return bool(reach.min() <= BOTH_SIDES * noise_of(narrow))
+
+
+def familiar_noise(evidence: Evidence, ratio: float) -> bool:
+    """Whether the series has been about this noisy, or this calm, for long before. Some switch to and fro by habit."""
+    series = evidence.series
+    reported = [entry for entry in ledger.entries(series) if entry.kind == SPREAD and (entry.change > 0) == (ratio > 1)]
+    if len(reported) == 1:  # Once is not a habit.
+        return False
+    old, new = (noise_mark(noise_of(part)) for part in np.split(evidence.residuals, [evidence.split]))
+    marks = series["noise_marks"][min(2 + evidence.length // (4 * evidence.min_size), NOISE_MARKS) :].astype(np.int64)
+    return new != old and int(np.sum((marks[marks != NO_MARK] - old) / (new - old) >= LIKE_SIZE)) >= LONG_BEFORE
+
+
 def _sharp_edge(evidence: Evidence) -> bool:
     """A curve through hourly levels misses a sharp edge by up to a third of their fourth difference."""
     series, times = evidence.series, evidence.times
@@ -64,17 +91,25 @@ def _sharp_edge(evidence: Evidence) -> bool:
     return bool(abs(evidence.change) * 2 < np.abs(np.diff(profile, 4)).max())
 
 
-def _clocks_changed(evidence: Evidence) -> bool:
-    """Whether the new samples are the usual ones, an hour early or late."""
-    series, times = evidence.series, evidence.times[evidence.split :]
+def _echo(evidence: Evidence) -> bool:
+    """Whether nothing happened, where a profile made from a single period expected that period's accident again."""
+    series = evidence.series
+    young = series["hour"] - series["first_hour"] < 2 * series["cycle_hours"] + HOURS_A_DAY // 2
+    return bool(young and abs(evidence.step_in(_levels(evidence))) < EXPLAINED * abs(evidence.change))
+
+
+def _clocks_changed(evidence: Evidence, best_cost: float) -> bool:
+    """Whether, from the start of some half hour on, the samples are the usual ones an hour early or late."""
+    series, times, tamed = evidence.series, evidence.times, evidence.tamed()
     if series["hour_length"] != HOUR:
         return False
-    new = evidence.tamed()[evidence.split :]
-    cycle, cost = cycle_over(series, times), deviation(new)
+    cycle, level = cycle_over(series, times), evidence.candidate.before
+    changeovers = np.flatnonzero(np.diff(times // (HOUR // 2)))
     for move in (-HOUR, HOUR):
-        left = new + cycle - cycle_over(series, times + move)
-        back = abs(median(left) - evidence.candidate.before) < EXPLAINED * abs(evidence.change)
-        if back and deviation(left) <= cost + evidence.margin:
+        moved = tamed + cycle - cycle_over(series, times + move)
+        unmoved_lead = np.cumsum(np.abs(tamed - level) - np.abs(moved - level))
+        midway = np.abs(moved - level).sum() + unmoved_lead[changeovers].min(initial=0.0)
+        if min(midway, deviation(moved)) <= best_cost + 2 * evidence.margin:
             return True
     return False
 
@@ -84,8 +119,13 @@ def _cycle_rescaled(evidence: Evidence, best_cost: float) -> bool:
     series, last = evidence.series, ledger.latest_of_level(evidence.series)
     if last is None or evidence.times[-1] - last.time > int(series["cycle_hours"]) * int(series["hour_length"]):
         return False
-    _, cost = fit_line(cycle_over(series, evidence.times), evidence.tamed())
-    if cost > best_cost + evidence.margin:
+    cycle = cycle_over(series, evidence.times)
+    hour = int(series["hour_length"])
+    around = cycle_over(series, np.array([evidence.times[evidence.split] - hour, evidence.times[-1] + hour]))
+    growth = last.change / last.before if last.before and not series["log"] else 0.0
+    moves = (evidence.step_in(cycle), float(around[1] - around[0]))
+    in_proportion = any(move * growth / evidence.change > 1 - EXPLAINED for move in moves)
+    if not in_proportion and fit_line(cycle, evidence.tamed())[1] > best_cost + evidence.margin:
         return False
     series["fitted_hour"], series["until_review"] = series["first_hour"], 0
     return True
@@ -114,7 +154,7 @@ def _daily_job(evidence: Evidence) -> bool:
     change = units.size_at(evidence.series, median(evidence.values[: evidence.split]), evidence.change)
     for end, start in pairwise(entry for entry in ledger.entries(evidence.series) if entry.kind != SPREAD):
         duration = end.time - start.time
-        if start.standing or end.standing or duration > EDGE_HOURS * HOUR:
+        if (start.change > 0) == (end.change > 0) or duration > EDGE_HOURS * HOUR:
             continue
         for entry, patience in ((start, OVERRUN * duration), (end, DAY)):
             days, rest = divmod(onset - entry.time + PUNCTUAL, DAY)

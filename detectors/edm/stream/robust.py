@@ -5,9 +5,23 @@ import math
 import numpy as np
 
 from edm.jit import kernel
-from edm.order import Floats, rank, select
+from edm.order import Floats, median, rank, select
 
 ONE_SIGMA_TAIL = 0.16
+REACH = 1.5
+"""Values count as at most this many noises from their median: Huber's constant."""
+
+
+@kernel
+def level_of(values: Floats, noise: float) -> float:
+    """The median, corrected by the mean of the clipped deviations from it.
+
+    It ignores as many spikes as the median does, but is steadier, and does not jump between whole numbers on counts.
+    """
+    middle, reach, total = median(values), REACH * noise, 0.0
+    for value in values:
+        total += min(max(value - middle, -reach), reach)
+    return middle + total / len(values)
 
 
 @kernel

@@ -31,6 +31,9 @@ HISTORY_HOURS = 3 * HOURS_A_WEEK
 PICKS_AN_HOUR = 16
 BLOCKS = 128
 """How many blocks of half `min_size` samples show how the series wanders: four days at five minutes a sample."""
+NOISE_MARKS = 64
+"""How many reviews have their noise remembered: three days at a minute a sample."""
+NO_MARK = -128
 LEDGER_LENGTH = 6
 TREE_DEPTH = 6
 TREE_NODES = (1 << TREE_DEPTH) + (1 << TREE_DEPTH // 2)
@@ -75,8 +78,7 @@ STORED = [
     ("regime", "<i4"),  # How many of the window's samples came since the last breakout.
     ("until_review", "<i4"),
     ("until_block", "<i4"),
-    ("until_shift_exam", "<i4"),
-    ("until_spread_exam", "<i4"),
+    ("until_exam", "<i4", 3),  # For each view.
     ("cycle_hours", "<i4"),  # The length of the cycle in use, or 0.
     # The model. Everything below is in scaled units: (value − origin) / unit.
     ("origin", "<f8"),
@@ -87,9 +89,13 @@ STORED = [
     ("anchor", "<i8"),
     ("profile_phase", "<f8"),
     # The yardsticks.
+    ("level", "<f8"),  # Of the regime's residuals.
     ("noise", "<f8"),
+    ("usual_noise", "<f8"),  # The noise while the blocks below were noted.
+    ("cycle_error", "<f8"),  # How far one period strays from another for hours on end.
     ("resolution", "<f8"),  # Smaller differences may be rounding, or the model's own error.
     ("trigger", "<f8"),  # A smaller gap between the two medians is not worth an exam.
+    ("jump_trigger", "<f8"),  # The same for the median distance between them, as a leaf.
     ("grain", "<f8"),  # The width of the trees' first leaves.
     ("block_head", "<i4"),
     ("block_count", "<i4"),
@@ -103,6 +109,7 @@ STORED = [
     ("picks", "<f4", PICKS_AN_HOUR),
     ("level_blocks", "<f4", BLOCKS),
     ("spread_blocks", "i1", BLOCKS),
+    ("noise_marks", "i1", NOISE_MARKS),  # Newest first.
     ("profile", "<f4", HOURS_A_WEEK),
     ("history", "<f4", HISTORY_HOURS),  # Each hour's median, or NaN.
     ("ledger", "u1", LEDGER_LENGTH * ENTRY.itemsize),  # The latest breakouts, newest first, each an ENTRY.
@@ -128,7 +135,7 @@ def blank(policy: Policy) -> Row:
     series.hour_length = policy.period // hours
     series.declared_hours = {"auto": LEARN_CYCLE, "none": 0}.get(policy.cycle, hours)
     series.until_review, series.until_block, series.grain = policy.min_size, policy.min_size // 2, 1.0
-    series.history = np.nan
+    series.history, series.noise_marks = np.nan, NO_MARK
     row.flags.writeable = False
     return row
 

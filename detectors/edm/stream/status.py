@@ -2,7 +2,7 @@
 
 from edm.order import median
 from edm.stream import units
-from edm.stream.exam import smallest_shift
+from edm.stream.exam import smallest_changes
 from edm.stream.policy import DAY, HOUR, WEEK, Policy
 from edm.stream.results import Status
 from edm.stream.state import Row, record, window
@@ -22,7 +22,7 @@ def status_of(row: Row, policy: Policy) -> Status:
     level = median(window(row)[1][-policy.min_size :])
     period = int(series["cycle_hours"]) * int(series["hour_length"])
     smallest = max(
-        abs(units.size_at(series, level, smallest_shift(series, policy.capacity // 3) if series["unit"] else 0.0)),
+        abs(units.size_at(series, level, min(smallest_changes(series)) if series["unit"] else 0.0)),
         policy.min_change,
         units.finite(policy.min_relative_change * abs(level)),
     )

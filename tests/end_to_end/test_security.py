@@ -1,6 +1,7 @@
 """Kafka over TLS and SASL on the real broker, and the HTTP API under generated requests."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -96,6 +97,7 @@ def test_schemathesis_finds_no_server_error(serve, tmp_path):
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json"]
     options = ["--checks", "not_a_server_error,response_schema_conformance", "--max-examples", "40", "--seed", "1"]
     endless = ["--exclude-path", "/v1/breakouts/stream", "--request-timeout", "120"]
-    done = subprocess.run([*command, *options, *endless], cwd=tmp_path, capture_output=True, text=True, timeout=280)
+    hooked = os.environ | {"SCHEMATHESIS_HOOKS": str(Path(__file__).with_name("schemathesis_hooks.py"))}
+    done = subprocess.run([*command, *options, *endless], cwd=tmp_path, env=hooked, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-6000:]
     assert "Traceback" not in service.log

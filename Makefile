@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(if $(shell command -v uv),uv pip install --quiet --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install --quiet)
 EXPORT := uv export --quiet --no-hashes --no-header --no-annotate --no-emit-project
 
-.PHONY: demo test lint pins
+.PHONY: demo test lint lint-deploy pins
 
 demo: .venv/runtime
 	$(BIN)/breakoutd serve --demo
@@ -17,9 +17,17 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+lint-deploy: .venv/deploy
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/docker-compose config --quiet
+	$(BIN)/kubernetes-validate --strict deploy/kubernetes/*.yaml
+	promtool check rules deploy/prometheus/alerts.yml
+	promtool check config --syntax-only deploy/compose/prometheus.yml
+
 pins:
 	$(EXPORT) --no-dev --output-file requirements.txt
 	$(EXPORT) --only-dev --output-file requirements-dev.txt
+	$(EXPORT) --only-group deploy --output-file requirements-deploy.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "breakoutd needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -30,7 +38,7 @@ $(BIN)/python:
 	@$(INSTALL) --requirement requirements.txt --editable .
 	@touch $@
 
-.venv/dev: requirements-dev.txt .venv/runtime
-	@echo "Installing the test tools into .venv"
-	@$(INSTALL) --requirement requirements-dev.txt
+.venv/dev .venv/deploy: .venv/%: requirements-%.txt .venv/runtime
+	@echo "Installing $< into .venv"
+	@$(INSTALL) --requirement $<
 	@touch $@

@@ -17,6 +17,7 @@ from breakoutd.errors import Unavailable
 from breakoutd.health import Health
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.frame import seal
+from breakoutd.pipeline.kernels import compile_pipeline
 from breakoutd.pipeline.order import LONGEST_TICK
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route
@@ -24,7 +25,6 @@ from breakoutd.pipeline.router import Router
 from breakoutd.pipeline.worker import Worker, Workshop
 from breakoutd.samples import SECOND, Batch
 from breakoutd.settings import Settings
-from edm.stream.bank import compile_kernels
 
 log = logging.getLogger(__name__)
 
@@ -109,7 +109,7 @@ class Service:
             raise Unavailable("samples are arriving faster than they can be detected on", "overload")
 
     async def _compile(self) -> None:
-        await self.health.persist("kernels", lambda: asyncio.to_thread(compile_kernels))
+        await self.health.persist("kernels", lambda: asyncio.to_thread(compile_pipeline))
         self.health.forget("kernels")
 
     async def _open(self) -> None:

@@ -15,7 +15,6 @@ from pydantic import BaseModel, Field
 from breakoutd.api.body import read_body
 from breakoutd.api.problems import Problem
 from breakoutd.feeds.decoder import Decoder
-from breakoutd.feeds.limits import MAX_PROTOBUF
 from breakoutd.feeds.reasons import SKIPS, TOO_LARGE, Rejection, quote
 from breakoutd.samples import SECOND, Batch
 
@@ -94,7 +93,7 @@ async def post_remote_write(request: Request) -> Response:
     _, _, message = request.headers.get("content-type", "").partition("proto=")
     if message and message.split(";")[0].strip('" ') != REMOTE_WRITE_MESSAGE:
         raise Problem(415, f"{quote(message)} is not supported. Set protobuf_message to {REMOTE_WRITE_MESSAGE}.")
-    outcome = await _ingest(request, await read_body(request, MAX_PROTOBUF, "snappy"), "remote-write")
+    outcome = await _ingest(request, await read_body(request, default_encoding="snappy"), "remote-write")
     if outcome.rejections:
         raise outcome.problem()
     return Response(status_code=204)

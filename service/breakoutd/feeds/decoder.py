@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from breakoutd.feeds import native
 from breakoutd.feeds.compression import GZIP_MAGIC, decompress
 from breakoutd.feeds.formats import PROTOBUF_FORMATS, batch_reader, reader
-from breakoutd.feeds.limits import MAX_HOURS_AHEAD, MAX_MESSAGE, MAX_PIECES, MAX_PROTOBUF, MAX_REJECTIONS, MIB
+from breakoutd.feeds.limits import MAX_HOURS_AHEAD, MAX_MESSAGE, MAX_PIECES, MAX_REJECTIONS, MIB
 from breakoutd.feeds.native import AnyRecord
 from breakoutd.feeds.pending import GaveUp, Pending
 from breakoutd.feeds.reasons import FUTURE, MALFORMED, TOO_LARGE, Refused, Rejection
@@ -25,6 +25,10 @@ log = logging.getLogger(__name__)
 TOGETHER = 200
 """Records that are tried as one. A bad one makes only these be read twice."""
 SMALL_MESSAGE = 1024
+
+TEXT_PIECE_MARKS = b"\n\r,[{"
+NESTED_FIELD_TAGS = bytes(field << 3 | 2 for field in (1, 2, 4, 7, 9))
+"""The first bytes of the repeated protobuf fields that are read. Counting them needs no parsing, and errs high."""
 
 UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 WRAPPER_STARTS = frozenset(mark[0] for mark in (GZIP_MAGIC, codecs.BOM_UTF8, *UTF16_MARKS))
@@ -169,9 +173,9 @@ def _unwrap(payload: bytes) -> bytes:
 
 
 def _check_size(payload: bytes, format: str | None) -> None:
+    if len(payload) > MAX_MESSAGE:
+        raise Refused(TOO_LARGE, f"The message is larger than {MAX_MESSAGE // MIB} MiB. Send it in parts.")
     binary = format in PROTOBUF_FORMATS if format else is_otlp(payload)
-    limit = MAX_PROTOBUF if binary else MAX_MESSAGE
-    if len(payload) > limit:
-        raise Refused(TOO_LARGE, f"The message is larger than {limit // MIB} MiB. Send it in parts.")
-    if not binary and payload.count(b",") + max(payload.count(b"\n"), payload.count(b"\r")) > MAX_PIECES:
-        raise Refused(TOO_LARGE, f"The message has more than {MAX_PIECES:,} lines and commas. Send it in parts.")
+    if len(payload) - len(payload.translate(None, NESTED_FIELD_TAGS if binary else TEXT_PIECE_MARKS)) > MAX_PIECES:
+        pieces = "nested fields" if binary else "lines, commas and brackets"
+        raise Refused(TOO_LARGE, f"The message has more than {MAX_PIECES:,} {pieces}. Send it in parts.")

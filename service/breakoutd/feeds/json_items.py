@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from msgspec import Raw
 
-from breakoutd.feeds.limits import MAX_DEPTH, MAX_LABEL_TEXT
+from breakoutd.feeds.limits import MAX_DEPTH, MAX_LABEL_TEXT, MAX_PIECES
 from breakoutd.feeds.pending import Pending
 from breakoutd.feeds.reasons import BAD_LABELS, BAD_NAME, BAD_TIME, BAD_VALUE, MALFORMED, TOO_LARGE, Refused, quote
 
@@ -23,11 +23,14 @@ NO_LABELS = Raw(b"{}")
 SHALLOW_LENGTH = 2 * MAX_DEPTH
 """Valid JSON of this many bytes cannot be nested too deeply."""
 
+MAX_BARE_WORDS = MAX_PIECES // 4
+"""More than a message has room for samples."""
+
 LONGEST_ESCAPE = len(r"\ud83d\ude00")
 
 STRING = rb'"(?:[^"\\\n]++|\\.)*+"?'
 STRINGS = re.compile(STRING)
-BARE_NUMBER_WORDS = re.compile(STRING + rb"|(NaN|-?Infinity)")
+UP_TO_BARE_WORD = re.compile(rb'((?:%s|(?!NaN|-?Infinity)[^"][^"NI-]*+)*+)(NaN|-?Infinity)?' % STRING)
 BRACKET_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
 
@@ -35,6 +38,7 @@ REASON_BY_FIELD = {"metric": BAD_NAME, "name": BAD_NAME, "value": BAD_VALUE, "ti
 FIELD_IN_ERROR = re.compile(r"(?:`\$\.|field `)(\w+)`$")
 
 _DOCUMENTS = msgspec.json.Decoder(Raw)
+_CONTAINERS: msgspec.json.Decoder[Any] = msgspec.json.Decoder(list[Raw] | msgspec.defstruct("AnyObject", []))
 _ARRAY = msgspec.json.Decoder(list[Raw])
 _LABELS = msgspec.json.Decoder(dict[str, str | int | float | bool | None] | None)
 
@@ -91,7 +95,7 @@ def decode(decoder: "msgspec.json.Decoder[Item]", text: bytes | Raw) -> Item:
 def split(payload: bytes) -> Iterator[tuple[int | None, bytes | Raw]]:
     """The items of a message, good or bad, each with its line or its place in the array."""
     if b"NaN" in payload or b"Infinity" in payload:  # Python's json module writes these bare.
-        payload = BARE_NUMBER_WORDS.sub(lambda match: b'"%s"' % match[1] if match[1] else match[0], payload)
+        payload = UP_TO_BARE_WORD.sub(lambda m: b'%s"%s"' % m.groups() if m[2] else m[0], payload, MAX_BARE_WORDS)
     lines = payload.splitlines()
     if not _is_json(payload) and any(is_object(line.strip(b", \t")) for line in lines[:100]):
         for number, line in enumerate(lines, 1):
@@ -106,6 +110,7 @@ def split(payload: bytes) -> Iterator[tuple[int | None, bytes | Raw]]:
 
 def _items(text: bytes) -> list[Any]:
     try:
+        _CONTAINERS.decode_lines(text)  # Stops at the first of `0 0 0 ...`, which no limit on pieces counts.
         documents = _DOCUMENTS.decode_lines(text)
         return [item for raw in documents for item in (_ARRAY.decode(raw) if memoryview(raw)[0] == ord("[") else [raw])]
     except UNREADABLE:

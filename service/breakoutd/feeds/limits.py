@@ -8,11 +8,11 @@ MAX_BODY = 16 * MIB
 MAX_MESSAGE = 32 * MIB
 """A message after decompression."""
 
-MAX_PROTOBUF = 16 * MIB
-"""Protobuf is denser than text, and takes more memory per byte once parsed."""
-
 MAX_PIECES = 2_000_000
-"""Lines and commas in a message. It stops `[0,0,0,...` from growing into a gigabyte of objects."""
+"""Lines, commas and opening brackets in a message, or nested fields in protobuf.
+
+Each may become an object, so this is what stops `[0,0,0,...` from growing to gigabytes. A sample takes 1 to 30.
+"""
 
 MAX_DEPTH = 256
 """JSON nesting. The deepest real format, OTLP, needs about 15 levels."""

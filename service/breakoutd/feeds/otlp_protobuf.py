@@ -12,7 +12,13 @@ from opentelemetry.proto.resource.v1.resource_pb2 import Resource
 from breakoutd.feeds.names import check_label_count
 from breakoutd.feeds.otlp import SCOPE_LABEL, Encoding, Points, label_text
 from breakoutd.feeds.pending import Pending
+from breakoutd.feeds.protobuf import walker
 from breakoutd.feeds.reasons import BAD_LABELS, MALFORMED, Refused
+
+UNREAD = frozenset(
+    {"exemplars", "bucket_counts", "explicit_bounds", "positive", "negative", "quantile_values", "metadata"}
+)
+"""Fields that take time and memory to parse, for nothing."""
 
 
 def _build_request() -> Any:
@@ -20,6 +26,8 @@ def _build_request() -> Any:
     file = descriptor_pb2.FileDescriptorProto.FromString(metrics_pb2.DESCRIPTOR.serialized_pb)
     del file.dependency[:]
     for message in file.message_type:
+        for place in reversed([place for place, field in enumerate(message.field) if field.name in UNREAD]):
+            del message.field[place]
         for field in message.field:
             if field.type_name and not field.type_name.startswith(f".{file.package}."):
                 field.type = field.TYPE_BYTES
@@ -36,21 +44,22 @@ def read(payload: bytes, default_time: int, pending: Pending) -> None:
 
 
 def read_all(payloads: list[bytes], default_time: int, pending: Pending) -> None:
-    try:  # A slice of a protobuf field is a list, which is far quicker to walk.
-        requests = [Request.FromString(payload).resource_metrics[:] for payload in payloads]
+    try:
+        requests = [Request.FromString(payload).resource_metrics for payload in payloads]
     except (DecodeError, UnicodeDecodeError):
         requests = [[]]
     if not all(requests):
         raise Refused(MALFORMED, "The message is not OTLP metrics in protobuf.")
     points = Points(ENCODING, default_time, pending)
-    for resource in chain.from_iterable(requests):
+    walk = walker(payloads)
+    for resource in chain.from_iterable(map(walk, requests)):
         origin = resource.resource
-        for scope in resource.scope_metrics[:]:
+        for scope in walk(resource.scope_metrics):
             points.enter(origin, scope.scope)
-            for metric in scope.metrics[:]:
+            for metric in walk(scope.metrics):
                 if shape := metric.WhichOneof("data"):
                     data = getattr(metric, shape)
-                    points.add(metric.name, shape, data, data.data_points[:])
+                    points.add(metric.name, shape, data, walk(data.data_points))
                 else:
                     points.reject_shapeless(metric.name)
 

@@ -10,6 +10,7 @@ from google.protobuf.message import DecodeError
 from breakoutd.feeds.names import check_label_count
 from breakoutd.feeds.pending import Pending
 from breakoutd.feeds.prometheus import series_slot, split_name
+from breakoutd.feeds.protobuf import walker
 from breakoutd.feeds.reasons import BAD_LABELS, MALFORMED, Refused
 from breakoutd.feeds.times import Clock
 from breakoutd.samples import Kind
@@ -54,25 +55,25 @@ def read(payload: bytes, default_time: int, pending: Pending) -> None:
 
 
 def read_all(payloads: list[bytes], default_time: int, pending: Pending) -> None:
-    try:  # A slice of a protobuf field is a list, which is far quicker to walk.
-        requests = [request.timeseries[:] for request in map(MESSAGES["WriteRequest"].FromString, payloads)]
+    walk = walker(payloads)
+    try:
+        requests = [walk(request.timeseries) for request in map(MESSAGES["WriteRequest"].FromString, payloads)]
     except DecodeError:
         raise Refused(MALFORMED, "The message is not a remote write 1.0 request in protobuf.") from None
     known, clock = pending.known[__name__], pending.millisecond_clock
     for position, series in enumerate(chain.from_iterable(requests), 1):
         try:
-            key, samples = tuple(series.labels[:]), series.samples[:]
-            if samples:
-                slot = known.get(key)
-                if slot is None:
+            key = tuple(series.labels[:])
+            slot = None
+            for sample in walk(series.samples):
+                if slot is None and (slot := known.get(key)) is None:
                     pending.remember(known, key, slot := series_slot(*_parse_labels(key), pending))
-                for sample in samples:
-                    try:
-                        stamp = sample.timestamp
-                        pending.add(slot, clock[stamp] if stamp else default_time, sample.value)
-                    except Refused as error:
-                        pending.reject(error, position)
-            else:
+                try:
+                    stamp = sample.timestamp
+                    pending.add(slot, clock[stamp] if stamp else default_time, sample.value)
+                except Refused as error:
+                    pending.reject(error, position)
+            if slot is None:
                 _add_histograms(key, series.histograms, clock, pending)
         except Refused as error:
             pending.reject(error, position)

@@ -215,7 +215,8 @@ def test_nesting_may_reach_the_limit_but_not_pass_it():
         lambda: b"a 1 1" + b" " * limits.MAX_MESSAGE,
         lambda: gzip.compress(bytes(limits.MAX_MESSAGE + 1), 1),
         lambda: b"[" + b"0," * (limits.MAX_PIECES + 1) + b"0]",
-        lambda: b"\n\x12" + bytes(limits.MAX_PROTOBUF),
+        lambda: b"\n\x02\x12\0" * (limits.MAX_PIECES // 2 + 1),
+        lambda: b"{}" * (limits.MAX_PIECES + 1),
     ],
 )
 def test_a_message_past_a_limit_is_refused_whole(make):

@@ -27,6 +27,7 @@ ASIDE = re.compile(rb"^(?:```\w*|// .*?)(?=\r?$)", re.MULTILINE)
 """A Markdown fence or a comment, which come along when text is pasted."""
 JSON_VALUES = re.compile(rb'\s*(?:\{\s*"values"\s*:\s*)?\[((?:[-+\d.eE,\s]|null|NaN)*+)\]\s*\}?\s*')
 """A bare array of numbers, or the body that POST /v1/detect takes."""
+LINE_OF_VALUES = re.compile(rb"\s*+(-?[\d.]++(?:(?:, *+| ++)-?[\d.]++){4,}+)\s*+")
 
 
 def read_file(
@@ -56,7 +57,7 @@ def read_bytes(
         raise UserError("It is empty.")
     if b"```" in data or b"// " in data:
         data = ASIDE.sub(b"", data)
-    if values := JSON_VALUES.fullmatch(data):
+    if values := JSON_VALUES.fullmatch(data) or LINE_OF_VALUES.fullmatch(data):
         data = b"value\n" + b"\n".join(values[1].replace(b",", b" ").split())
     if is_reply(data):
         contents = read_reply(data, name, notes)

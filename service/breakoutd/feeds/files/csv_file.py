@@ -32,6 +32,8 @@ def read_csv(
     """`name` is the metric where the table names none."""
     zone = find_zone(options.timezone) if options.timezone else None
     table = Table(data, options, lambda done: progress(done * SPLITTING_SHARE))
+    if table.doubtful_headings:
+        notes.append(f"These are taken as headings, not as data: {listed(table.columns)}.")
     usable = np.ones(len(table.columns[0].cells), np.bool_)
     usable[table.overfull] = False
     hint = "If a comma is the decimal mark, the values need quotes. Otherwise pass --delimiter."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from breakoutd.errors import UserError
-from breakoutd.feeds.files import headings
+from breakoutd.feeds.files import headings, numbers
 from breakoutd.feeds.files.column import Column
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.shape import Holds, holds
@@ -16,6 +16,10 @@ from breakoutd.feeds.reasons import quote
 LISTED_COLUMNS = 8
 """In a message."""
 
+ORDERED_CELLS, DISORDER = 100, 0.25
+"""Times go one way, apart from a step back where the next series starts."""
+
+DATE_PARTS = ("year", "month", "day")
 FIGURES = (Holds.NUMBER, Holds.UNIX_TIME)
 
 
@@ -89,8 +93,8 @@ def _pick(columns: list[Column], wanted: str, flag: str) -> Column:
 def _usually_holds(column: Column) -> Holds:
     counts = Counter(map(holds, column.sample()))
     del counts[Holds.NOTHING]
-    if not counts:
-        return Holds.NOTHING
+    if not counts:  # A metric may be called "na".
+        return Holds.TEXT if column.sample() and headings.plain(column.name) in headings.METRIC else Holds.NOTHING
     if counts[Holds.NUMBER] and headings.plain(column.name) in headings.VALUE:
         return Holds.NUMBER
     return counts.most_common(1)[0][0]
@@ -121,8 +125,16 @@ def _find_time(columns: list[Column], kinds: dict[Column, Holds], alone: bool) -
                 f"Column {title(column)} holds {quote(column.sample()[0])}, which is not a date with a year or a Unix"
                 " time. To read the values in file order, pass --time-column none."
             )
-        if not alone:
-            return column
+        if alone:
+            continue
+        if len(parts := [other for other in named if headings.plain(other.name) in DATE_PARTS]) > 1:
+            raise UserError(f"The date is split over {listed(parts)}. Join them, or pass --time-column none.")
+        if not _is_ordered(column):
+            raise UserError(
+                f"Column {title(column)} is named like times, but holds small numbers in no order. Pass"
+                f" --time-column {column.number} if they are times, or --time-column none if they are values."
+            )
+        return column
     return None
 
 
@@ -130,11 +142,15 @@ def _is_unix_time(column: Column, first: bool, alone: bool) -> bool:
     """A count of bytes can be as large as a Unix time, so it also takes a heading or an order to be one."""
     if headings.plain(column.name) in headings.TIME or (headings.TIME_WORD.search(column.name) and not alone):
         return True
-    if alone or (column.name and not first):
-        return False
-    cells = column.cells[:100]
-    rising, falling = np.count_nonzero(cells[1:] > cells[:-1]), np.count_nonzero(cells[1:] < cells[:-1])
-    return bool(min(rising, falling) <= max(rising, falling) / 5)
+    return not alone and (first or not column.name) and _is_ordered(column)
+
+
+def _is_ordered(column: Column) -> bool:
+    """Whether its first numbers mostly rise, or mostly fall."""
+    written = filter(None, map(numbers.parse, column.cells[:ORDERED_CELLS].tolist()))
+    steps = np.diff([number.value(number.marks[0]) for number in written])
+    against, along = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
+    return bool(against <= along * DISORDER)
 
 
 def _find_clock(time: Column, columns: list[Column]) -> Column | None:

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +22,10 @@ MISSING |= {"undefined", "no data", "inf", "+inf", "-inf", "infinity", "+infinit
 NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])?(?P<currency>[$€£¥])? ?(?P<late_sign>-)?"
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|\d[\d.,]*+|[.,]\d++)(?P<exponent>[eE][-+]?\d{1,3})?"
-    r"(?P<minus>-)? ?(?P<unit>(?:[^\W\d]|[%‰°$€£¥/]){1,12})?(?(open)\))"
+    r"(?P<minus>-)?(?P<gap> )?(?P<unit>(?:[^\W\d]|[%‰°$€£¥/]){1,12})?(?(open)\))"
 )
+PLAIN = re.compile(r"[0-9]{1,20}[.,](?:[0-9]{1,2}|[0-9]{4,20})")
+"""The usual case, whose mark can only be decimal."""
 GROUPED = {
     ".": re.compile(r"(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?"),
     ",": re.compile(r"(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?"),
@@ -43,8 +46,7 @@ SCALES |= {unit: ("s", factor) for unit, factor in SECONDS.items()}
 """Grafana picks a unit for each cell. Each is here with its base unit and its size in that."""
 
 
-@dataclass(frozen=True, slots=True)
-class Written:
+class Written(NamedTuple):
     """A number, before the decimal mark is known."""
 
     digits: str
@@ -64,10 +66,14 @@ def is_missing(cell: str) -> bool:
 
 
 def parse(cell: str) -> Written | None:
+    if PLAIN.fullmatch(cell):
+        return Written(cell, "", False, "", "." if "." in cell else ",")
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
     match = NUMBER.fullmatch(text.strip().removeprefix("'")) if len(text) <= LONGEST else None
     if match is None:
         return None
+    if match["unit"] and not match["gap"] and match["unit"].isalpha() and match["unit"] not in SCALES:
+        return None  # A name, such as 5xx.
     digits = re.sub("[ '’]", "", match["digits"])
     marks = "".join(mark for mark, pattern in GROUPED.items() if pattern.fullmatch(digits))
     if match["exponent"] and len(marks) > 1 and not digits.isdigit():

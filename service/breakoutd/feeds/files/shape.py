@@ -30,6 +30,8 @@ def holds(cell: str) -> Holds:
         return Holds.NOTHING
     if UNIX_TIME.fullmatch(cell):
         return Holds.UNIX_TIME
+    if numbers.PLAIN.fullmatch(cell) or cell.isdecimal():
+        return Holds.NUMBER
     if is_date(cell):
         return Holds.DATE
     return Holds.NUMBER if numbers.parse(cell) else Holds.TEXT
@@ -40,7 +42,10 @@ def is_filled(row: Row) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    return row[0].startswith("#") and (row[0][1:2] in " #" or not has_figure(row)) and not _is_error_cell(row[0])
+    """A row that is commented out is one. A sample of the metric "# of users" is not."""
+    if not row[0].startswith("#") or _is_error_cell(row[0]):
+        return False
+    return not has_figure(row[1:]) or has_figure([row[0].lstrip("# ")])
 
 
 def _is_error_cell(cell: str) -> bool:
@@ -143,7 +148,7 @@ def _data_test(body: list[Row], width: int) -> Callable[[Row], bool]:
         usual[place] = counts.most_common(1)[0][0] if counts else Holds.NOTHING
     for key in (Holds.DATE, Holds.UNIX_TIME):
         if places := [place for place, kind in usual.items() if kind == key]:
-            alike = (key,) if key == Holds.DATE or width > 1 else (key, Holds.NUMBER)
+            alike = (key,) if key == Holds.DATE else (key, Holds.NUMBER)  # Large values look like Unix times.
             return lambda row: places[0] < len(row) and holds(row[places[0]]) in alike
     places = [place for place, kind in usual.items() if kind == Holds.NUMBER]
 
@@ -151,6 +156,8 @@ def _data_test(body: list[Row], width: int) -> Callable[[Row], bool]:
         kinds = {holds(row[place]) for place in places if place < len(row)}
         if len(row) > 1 and row[:2] == ["", "0"]:  # pandas' headings for an unnamed series.
             return False
-        return Holds.TEXT not in kinds and (Holds.NUMBER in kinds or (width == 1 and row[0].lower() == "nan"))
+        return Holds.TEXT not in kinds and (
+            bool(kinds & {Holds.NUMBER, Holds.UNIX_TIME}) or (width == 1 and row[0].lower() == "nan")
+        )
 
     return has_numbers

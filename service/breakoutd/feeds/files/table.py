@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from breakoutd.errors import UserError
+from breakoutd.feeds.files import headings
 from breakoutd.feeds.files.column import TEXT, Column
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.shape import (
@@ -64,7 +65,8 @@ class Table:
             Column(name, number, cells, self.line)
             for number, (name, cells) in enumerate(zip(names, self._read_columns(progress), strict=True), 1)
         ]
-        self.has_headings = any(names)
+        self.doubtful_headings = has_figure(names) and not any(map(headings.is_known, names))
+        """Whether the row of headings might be a damaged row of data."""
 
     def line(self, row: int) -> int:
         reader = self._reader(self.delimiter)

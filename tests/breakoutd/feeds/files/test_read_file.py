@@ -178,8 +178,10 @@ def test_an_ambiguous_file_is_refused_with_the_flag_that_settles_it(content, wor
         ('{"status":"error","errorType":"bad_data","error":"parse error"}', "error from Prometheus: 'parse error'"),
         ('{"status":"success","data":{"resultType":"vector","result":[]}}', "query_range"),
         ('{"timestamp":1,"value":1}', "`metric`"),
+        ("year,month,temp\n2020,1,5\n2020,2,6\n", "split over 'year', 'month'"),
+        ("time,size\n5,1\n3,1\n8,2\n2,3\n9,1\n", "in no order"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_a_file_that_cannot_be_read_is_refused_with_the_cause(content, words):
     with pytest.raises(UserError, match=words):
@@ -224,6 +226,27 @@ def test_values_without_times(content):
 def test_large_values_are_not_taken_for_times():
     contents = read("free,used\n1704067200,5\n1604067200,6\n1804067200,7\n")
     assert (len(contents.batch), contents.timed) == (6, False)
+
+
+def test_no_row_is_lost_above_values_as_large_as_times():
+    values = [9e8, 3e9, 1.5e9, 1.6e9, 1.5e9, 1.7e9]
+    assert read("".join(f"{value:.0f}\n" for value in values)).batch.values.tolist() == values
+
+
+@pytest.mark.parametrize("metric", ["5xx", "# of users", "May"])
+@pytest.mark.parametrize("header", ["metric,timestamp,value\n", ""])
+def test_a_metric_may_be_named_like_something_else(metric, header):
+    contents = read(header + "".join(f"{metric},{row}" for row in ROWS))
+    assert samples_of(contents.batch) == [(metric, *rest) for _, *rest in CLEAN]
+
+
+def test_a_damaged_first_row_does_not_become_the_headings_in_silence():
+    assert "taken as headings" in read("noon,5\n" + BODY).notes[0]
+
+
+@pytest.mark.parametrize("separator", [",", " ", ", "])
+def test_values_typed_on_one_line(separator):
+    assert read(separator.join("12345")).batch.which.tolist() == [0] * 5
 
 
 def test_grafanas_export_with_legends_gaps_and_units_that_change():

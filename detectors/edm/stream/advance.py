@@ -6,7 +6,16 @@ from numpy.typing import NDArray
 from edm.jit import inline_kernel, kernel
 from edm.order import Floats, Ints
 from edm.stream import wander
-from edm.stream.exam import SHIFT_VIEW, SPREAD_VIEW, VIEWS, Candidate, examine, level_differs, level_jumps, spread_differs
+from edm.stream.exam import (
+    SHIFT_VIEW,
+    SPREAD_VIEW,
+    VIEWS,
+    Candidate,
+    examine,
+    level_differs,
+    level_jumps,
+    spread_differs,
+)
 from edm.stream.history import remember
 from edm.stream.model import hour_of, residual, scaled, transformed
 from edm.stream.pointers import prefetch

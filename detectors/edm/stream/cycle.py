@@ -7,11 +7,11 @@ import numpy as np
 from edm.jit import kernel
 from edm.order import Floats, median
 from edm.stream.history import past_hours
-from edm.stream.levelling import levelled
+from edm.stream.levelling import levelled, regime_starts
 from edm.stream.model import clip, set_slope
+from edm.stream.policy import DAY
 from edm.stream.profile import set_profile
 from edm.stream.robust import noise_of
-from edm.stream.policy import DAY
 from edm.stream.state import HISTORY_HOURS, HOURS_A_DAY, HOURS_A_WEEK, LEARN_CYCLE, Series, slot_of, times_of
 
 OFF_PHASE_LAGS = (5, 8, 12, 15)
@@ -103,7 +103,8 @@ def _error(history: Floats, levels: Floats, first: int, lag: int) -> tuple[float
 def _follow_clocks(series: Series) -> None:
     """If the last hours fit the profile an hour early or late, move the history before them by that hour."""
     history = past_hours(series)
-    count = min(len(history), 3 * HOURS_A_DAY)
+    starts = regime_starts(series, len(history))
+    count = min(len(history) - starts[len(starts) - 2], 3 * HOURS_A_DAY)
     errors = np.empty((3, count), np.float64)
     known = np.empty(HOURS_A_DAY, np.float64)
     for move in range(3):

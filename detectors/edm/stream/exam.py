@@ -16,7 +16,15 @@ from edm.refine import least_deviation_split
 from edm.stream import wander
 from edm.stream.robust import level_of, noise_of, rank_score
 from edm.stream.state import Series, residuals_of, slot_of
-from edm.stream.window import baseline_leaf, baseline_median, between_leaf, recent_leaf, recent_median
+from edm.stream.window import (
+    LEAVES_AN_OCTAVE,
+    baseline_leaf,
+    baseline_median,
+    between_leaf,
+    leaf_of,
+    recent_leaf,
+    recent_median,
+)
 
 SHIFT_VIEW, JUMP_VIEW, SPREAD_VIEW = VIEWS = (0, 1, 2)
 
@@ -30,11 +38,11 @@ NOISES = 1.2
 SPREAD_LEAVES = 6
 """The least change of spread, in leaves of the trees: 2.3 times."""
 HABIT = 2
-"""This many precedents make a habit. One is enough to wait half of `min_size` more."""
+"""This many precedents make a habit."""
 PATIENCE = 0.4
 """No habit excuses a change that has lasted this share of the window."""
-NOISE_SLACK = 1.25
-"""The noise of a window may be this many times the usual by chance."""
+NOISIER, CALMER = 1.25, 16.0
+"""Within these factors of the usual noise, wander is taken as noted. Calm spells end, so they are trusted less."""
 LEVEL_ERROR = 1.1
 """The standard error of the level of normal samples, over that of their mean."""
 JUMP_IN_MIN_SIZES = 3
@@ -128,15 +136,14 @@ def _past(series: Series, view: int, split: int, length: int, change: float, noi
         usual = JUMP_PENALTY * _level_wander(series, usual, noise)
     elif view == SHIFT_VIEW:
         usual = max(_level_wander(series, usual, noise), series.cycle_error)
-    habit = 1 if 2 * length < 3 * series.min_size else HABIT
-    return usual, length < PATIENCE * series.capacity and wander.precedents(strays, change, length / size) >= habit
+    return usual, length < PATIENCE * series.capacity and wander.precedents(strays, change, length / size) >= HABIT
 
 
 @inline_kernel
 def _level_wander(series: Series, noted: float, noise: float) -> float:
-    """The noted wander, scaled up if the series has grown noisier since."""
-    growth = noise / series.usual_noise / NOISE_SLACK if series.usual_noise > 0 else 1.0
-    return noted * max(growth, 1.0)
+    """The noted wander, scaled if the series has grown noisier, or far calmer, since."""
+    growth: float = noise / series.usual_noise if series.usual_noise > 0 and noise > 0 else 1.0
+    return noted * min(max(growth / NOISIER, 1.0), growth * CALMER)
 
 
 @inline_kernel
@@ -146,7 +153,13 @@ def level_differs(series: Series) -> bool:
 
 @inline_kernel
 def level_jumps(series: Series) -> bool:
-    return series.regime > JUMP_IN_MIN_SIZES * series.min_size and between_leaf(series) > series.jump_trigger  # type: ignore[no-any-return]
+    """Whether the recent samples are far from the baseline's tail. Not so a return to the baseline after a burst."""
+    if series.regime <= JUMP_IN_MIN_SIZES * series.min_size:
+        return False
+    between = between_leaf(series)
+    if between <= series.jump_trigger:
+        return False
+    return leaf_of(series, recent_median(series), baseline_median(series)) > between - LEAVES_AN_OCTAVE
 
 
 @inline_kernel

@@ -5,7 +5,17 @@ import numpy as np
 from edm.jit import kernel
 from edm.order import median
 from edm.stream.model import LARGEST, clip, transformed
-from edm.stream.state import BLOCKS, HISTORY_HOURS, HOURS_A_WEEK, NO_MARK, NOISE_MARKS, PICKS_AN_HOUR, Series, slot_of, values_of
+from edm.stream.state import (
+    BLOCKS,
+    HISTORY_HOURS,
+    HOURS_A_WEEK,
+    NO_MARK,
+    NOISE_MARKS,
+    PICKS_AN_HOUR,
+    Series,
+    slot_of,
+    values_of,
+)
 
 SLACK = 1e3
 """How far the scale may be off before it is set anew. A float32 then still resolves 1/10,000 of the scatter."""

@@ -38,7 +38,7 @@ class Levelled(NamedTuple):
 def levelled(series: Series, history: Floats, period: int, usual_slope: float) -> Levelled:
     """`usual_slope` stands in where too few hours lie a period apart in one regime to show the slope."""
     count = len(history)
-    levels, starts = _bridged(history), _regime_starts(series, count)
+    levels, starts = _bridged(history), regime_starts(series, count)
     drifts, found = np.empty(count, np.float64), 0
     for regime in range(len(starts) - 1):
         for i in range(starts[regime] + period, starts[regime + 1]):
@@ -69,7 +69,7 @@ def _bridged(history: Floats) -> Floats:
 
 
 @kernel
-def _regime_starts(series: Series, count: int) -> np.ndarray:
+def regime_starts(series: Series, count: int) -> np.ndarray:
     """Where each regime begins in a history of `count` hours, then `count`."""
     starts, found = np.empty(LEDGER_LENGTH + 2, np.int64), 1
     starts[0] = 0

@@ -1,21 +1,22 @@
 """Every few dozen samples, and after a breakout, a series' model and yardsticks are brought up to date."""
 
-from edm.jit import kernel
-from edm.order import median
+from edm.jit import inline_kernel, kernel
 from edm.stream import wander
 from edm.stream.cycle import fit_cycle
 from edm.stream.exam import smallest_changes
 from edm.stream.frame import SLACK, reframe
-from edm.stream.model import regime_residuals, scaled, set_slope
+from edm.stream.model import clip, regime_residuals, scaled, set_slope
 from edm.stream.robust import level_of, noise_of
 from edm.stream.state import Series, slot_of, times_of, values_of
 from edm.stream.trend import better_slope
 from edm.stream.window import GRAINS_A_NOISE, leaf_of, reindex
 
 REVIEW_IN_MIN_SIZES = 4
-HOURS_BETWEEN_FITS = 6
-MUCH_QUIETER = 0.8
-"""A new trend that cuts the noise to this share makes the old notes of wander useless."""
+HOURS_BETWEEN_FITS = (6, 23)
+NEW_SHARE = 1 / 8
+"""The cycle is fitted again when this share of the history is new, within those limits."""
+MUCH_QUIETER = 0.7
+"""A new trend or profile that cuts the noise to this share makes the old notes of wander useless."""
 TRIGGER_SHARE = 0.8
 """An exam is held from this share of the smallest shift on, because the recent median is itself noisy."""
 ROUNDING = 2.0**-50
@@ -33,12 +34,13 @@ def review(series: Series) -> None:
     well_scaled = 1 / SLACK < series.noise < SLACK and abs(newest) < SLACK * series.noise
     changed = (young or not well_scaled) and reframe(series)
     had_cycle = series.cycle_hours + 0
-    if series.declared_hours and series.hour - series.fitted_hour >= HOURS_BETWEEN_FITS:
+    if series.declared_hours and _fit_due(series):
         changed |= fit_cycle(series)
     improved = series.cycle_hours != had_cycle
 
     residuals = regime_residuals(series)
-    series.noise = noise_of(residuals)
+    noise, series.noise = series.noise, noise_of(residuals)
+    improved |= changed and series.cycle_hours > 0 and series.noise < MUCH_QUIETER * noise
     slope = better_slope(series, residuals)
     if slope != series.slope:
         set_slope(series, slope)
@@ -63,6 +65,12 @@ def review(series: Series) -> None:
         wander.relearn(series)
     shift, jump = smallest_changes(series)
     series.trigger, series.jump_trigger = TRIGGER_SHARE * shift, leaf_of(series, TRIGGER_SHARE * jump, 0.0)
+
+
+@inline_kernel
+def _fit_due(series: Series) -> bool:
+    wait = clip(NEW_SHARE * (series.hour - series.first_hour), HOURS_BETWEEN_FITS[0], HOURS_BETWEEN_FITS[1])
+    return series.hour - series.fitted_hour >= wait  # type: ignore[no-any-return]
 
 
 @kernel

@@ -10,9 +10,9 @@ from edm.stream.evidence import Evidence
 from edm.stream.history import past_hours
 from edm.stream.model import EARLY, cycle_over
 from edm.stream.policy import DAY, HOUR
+from edm.stream.robust import ONE_SIGMA_TAIL, noise_of
 from edm.stream.shapes import deviation, fit_line
 from edm.stream.state import HOURS_A_DAY, HOURS_A_WEEK, LEARN_CYCLE, NO_MARK, NOISE_MARKS, SPREAD
-from edm.stream.robust import ONE_SIGMA_TAIL, noise_of
 from edm.stream.wander import LIKE_SIZE, noise_mark
 
 EXPLAINED = 0.4
@@ -109,7 +109,8 @@ def _clocks_changed(evidence: Evidence, best_cost: float) -> bool:
         moved = tamed + cycle - cycle_over(series, times + move)
         unmoved_lead = np.cumsum(np.abs(tamed - level) - np.abs(moved - level))
         midway = np.abs(moved - level).sum() + unmoved_lead[changeovers].min(initial=0.0)
-        if min(midway, deviation(moved)) <= best_cost + 2 * evidence.margin:
+        trendless = moved + series["slope"] * (times - times[-1])  # The misfit may have passed for a trend.
+        if min(midway, deviation(moved), deviation(trendless)) <= best_cost + 2 * evidence.margin:
             return True
     return False
 
@@ -141,7 +142,8 @@ def _as_a_period_ago(evidence: Evidence) -> bool:
     hours = (evidence.times + HOUR // EARLY) / HOUR - series["phase"] - (series["hour"] - len(history))
     levels = _levels(evidence)
     for period in (HOURS_A_DAY, HOURS_A_WEEK):
-        if period > series["cycle_hours"] and hours[evidence.split] - period > known[0] and len(known) > 1:
+        earlier = known[0] < hours[evidence.split] - period and hours[-1] - period < hours[evidence.split]
+        if earlier and period > series["cycle_hours"]:
             left = levels - np.interp(hours - period, known, history[known])
             if max(abs(evidence.step_in(left)), abs(median(left[evidence.split :]))) < EXPLAINED * abs(evidence.change):
                 return True

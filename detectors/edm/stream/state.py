@@ -115,7 +115,7 @@ STORED = [
     ("ledger", "u1", LEDGER_LENGTH * ENTRY.itemsize),  # The latest breakouts, newest first, each an ENTRY.
 ]
 
-STATE = np.dtype((np.record, DERIVED + STORED), align=True)  # type: ignore[call-overload]
+STATE = np.dtype((np.record, np.dtype(DERIVED + STORED, align=True)))
 STATE_BYTES: int = STATE.itemsize
 STORED_START: int = np.dtype(DERIVED, align=True).itemsize
 LEDGER_START: int = STATE.fields["ledger"][1]

@@ -11,8 +11,8 @@ import numpy as np
 
 from edm.jit import inline_kernel, kernel
 from edm.order import Floats, median, select
-from edm.stream.state import BLOCKS, NOISE_MARKS, Series, residuals_of, slot_of
 from edm.stream.robust import level_of
+from edm.stream.state import BLOCKS, NOISE_MARKS, Series, residuals_of, slot_of
 from edm.stream.window import LEAVES_AN_OCTAVE
 
 USUAL_SHARE = 0.84
@@ -20,6 +20,7 @@ OUTLIER_IN_USUALS = 2.5
 """A note counts for at most 3.5σ, so that a rare burst does not numb the series."""
 DOUBT = 3.0
 """Wander measured on `n` stretches is taken to be 1 + DOUBT/n times as large, much as Student's t would have it."""
+MEMORY_SPAN = 8
 LIKE_SIZE = 0.6
 LIKE_LENGTH = 0.5
 """An earlier excursion is a precedent if it had this share of a candidate's size, and of its length."""
@@ -124,7 +125,10 @@ def wander(strays: Floats, blocks: float) -> float:
     # Long stretches are few, and may have been calm by luck. They wander at least as independent short ones would.
     short = min(span, 2)
     deviation = max(_deviation(sizes, span), _deviation(sizes, short) * math.sqrt(short / span))
-    return deviation * (1 + DOUBT * span / count)
+    # Notes that move together, as in a random walk, are fewer stretches than they seem.
+    long, single = min(MEMORY_SPAN, count // 4), _deviation(sizes, np.int64(1))
+    memory = 2 * long * (_deviation(sizes, long) / single) ** 2 - 2 if single else 0.0
+    return deviation * (1 + DOUBT * max(span, memory) / count)
 
 
 @kernel

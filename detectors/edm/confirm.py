@@ -1,10 +1,14 @@
 """Place each change by least absolute deviation, size it by medians, and test it by permutation."""
 
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from edm import curves
+from edm.candidates import Candidate
 from edm.contrasts import Sums
+from edm.habits import LONGEST_BURST
 from edm.inputs import Floats, middle
 
 # The paper's test.
@@ -16,97 +20,91 @@ BLOCKS = 48
 LOPSIDED = 3
 # Standard deviations of normal noise in its median absolute deviation.
 SIGMAS_PER_DEVIATION = 1.4826
-# A short segment between two changes is part of one ramp if its own slope covers this share of them both.
-SLOPING = 0.35
+# Beside a change this many times as large, one that lies within the noise or has a score below this is left out.
+DWARFED = 8
+BEYOND_DOUBT = 2.5
+# Unless its score is beyond doubt, a step on level ground keeps this share of its size for this many `min_size`.
+LASTING, HORIZON = 0.25, 24
+# Noise can put a split a value or so off, so a change may fall this much short of `min_size`.
+SHORTFALL = 1
 
 
-class Candidate(NamedTuple):
-    """A change over `[start, end)`, which is empty for a step."""
-
-    start: int
-    end: int
-    width: int
-    """How many values on each side speak for it."""
-    sloped: bool
-
-
-class Confirmed(NamedTuple):
+class Change(NamedTuple):
     split: int
+    row: int
     size: float
     noise: float
     """The standard deviation around it, by medians."""
     sloped: bool
+    score: float
     p_value: float
 
 
-def confirm(values: Floats, sums: Sums, candidates: list[Candidate], min_size: int) -> list[Confirmed]:
-    """The candidates whose medians differ significantly. `values` still have their spikes."""
-    candidates = _join_ramps(sums.values, candidates)
-    confirmed: list[Confirmed] = []
+def confirm(values: Floats, sums: Sums, candidates: list[Candidate], min_size: int) -> list[Change]:
+    """The candidates that last, matter and are significant. `values` still have their spikes."""
+    changes: list[Change] = []
     for at, candidate in enumerate(candidates):
-        width = max(candidate.width, 2 * min_size)
-        earliest = max(candidates[at - 1].end if at else 0, confirmed[-1].split if confirmed else 0)
+        width = max(candidate.width, (2 if candidate.sloped else 4) * min_size)
+        earliest = max(candidates[at - 1].end, changes[-1].split) if at else 0
         latest = candidates[at + 1].start if at + 1 < len(candidates) else len(values)
-        first, past = max(earliest, candidate.start - width), min(latest, candidate.end + width)
-        if min(candidate.start - first, past - candidate.end) < 2:
-            continue
-        window, start, end = values[first:past], candidate.start - first, candidate.end - first
-        slope = _slope(sums.values[first:past], sums.rows[first:past], start) if candidate.sloped else 0.0
-        window = window - slope * (sums.rows[first:past] - sums.rows[first])
-        before, after = middle(window[:start]), middle(window[end:])
-        if before == after:
-            continue
-        split = least_deviation_split(window, before, after, max(min_size // 2, 2))
-        p_value = _p_value(window, split)
-        if p_value <= LEVEL:
-            deviation = middle(np.abs(np.concatenate([window[:start] - before, window[end:] - after])))
-            noise = SIGMAS_PER_DEVIATION * deviation
-            confirmed.append(Confirmed(first + split, after - before, noise, slope != 0, p_value))
-    return confirmed
+        window = slice(max(earliest, candidate.start - width), min(latest, candidate.end + width))
+        change = _measure(values, sums, window, candidate)
+        horizon = slice(
+            max(earliest, change.split - HORIZON * min_size), min(latest, change.split + HORIZON * min_size)
+        )
+        changes.append(change if _lasts(values, change, horizon, candidate) else change._replace(size=0.0))
+    largest = max((abs(change.size) for change in changes if change.p_value <= LEVEL), default=0)
+    kept = [
+        change.size != 0
+        and change.p_value <= LEVEL
+        and min_size <= change.split + SHORTFALL <= len(values) - min_size + 2 * SHORTFALL
+        and (abs(change.size) > largest / DWARFED or (abs(change.size) > change.noise and change.score > BEYOND_DOUBT))
+        for change in changes
+    ]
+    for at, (first, second) in enumerate(pairwise(changes)):
+        length = second.split - first.split
+        is_pulse = (
+            length <= LONGEST_BURST * min_size and abs(first.size + second.size) < abs(first.size - second.size) / 3
+        )
+        if is_pulse and (length < min_size - SHORTFALL or not (kept[at] and kept[at + 1])):
+            kept[at] = kept[at + 1] = False  # Half a pulse would read as a change that stayed.
+    return list(compress(changes, kept))
 
 
-def least_deviation_split(values: Floats, before: float, after: float, margin: int) -> int:
+def _measure(values: Floats, sums: Sums, window: slice, candidate: Candidate) -> Change:
+    rows, calm = sums.rows[window], sums.values[window]
+    start, end = candidate.start - window.start, candidate.end - window.start
+    if min(start, len(rows) - end) < 2:
+        return Change(candidate.start, 0, 0.0, 0.0, False, 0.0, 1.0)
+    trend = curves.fit(calm, rows, start).trend if candidate.sloped else np.zeros(len(rows))
+    level = values[window] - trend
+    before, after = middle(level[:start]), middle(level[end:])
+    split = least_deviation_split(level, before, after) if before != after else start
+    noise = SIGMAS_PER_DEVIATION * middle(np.abs(np.concatenate([level[:start] - before, level[end:] - after])))
+    p_value = _p_value(calm - trend, split)
+    return Change(
+        window.start + split, int(rows[split]), after - before, noise, bool(trend.any()), candidate.score, p_value
+    )
+
+
+def _lasts(values: Floats, change: Change, horizon: slice, candidate: Candidate) -> bool:
+    if (
+        change.size == 0
+        or change.sloped
+        or change.score > BEYOND_DOUBT
+        or candidate.width > horizon.stop - horizon.start
+    ):
+        return True
+    return (
+        middle(values[change.split : horizon.stop]) - middle(values[horizon.start : change.split])
+    ) / change.size > LASTING
+
+
+def least_deviation_split(values: Floats, before: float, after: float) -> int:
     """As the kernel in `edm.refine`, for callers that must not wait for a compiler."""
     clipped = np.clip(values, min(before, after), max(before, after))
     costs = np.cumsum(np.abs(clipped - before) - np.abs(clipped - after))
-    margin = min(margin, len(values) // 2)
-    return margin + int(costs[margin - 1 : len(values) - margin].argmin())
-
-
-def _join_ramps(values: Floats, candidates: list[Candidate]) -> list[Candidate]:
-    """The corners of a steep ramp can each pass for a step."""
-    joined = candidates[:1]
-    for candidate in candidates[1:]:
-        last = joined[-1]
-        between = values[last.end : candidate.start]
-        length = len(between)
-        if 2 <= length <= min(last.start, len(values) - candidate.end):
-            before, after = values[last.start - length : last.start], values[candidate.end : candidate.end + length]
-            change = middle(after) - middle(before)
-            rises = [_rise(side) * np.sign(change) for side in (before, between, after)]
-            if rises[1] > max(SLOPING * abs(change), 2 * abs(rises[0]), 2 * abs(rises[2])) and _between(
-                before, between, after
-            ):
-                joined[-1] = Candidate(last.start, candidate.end, length, False)
-                continue
-        joined.append(candidate)
-    return joined
-
-
-def _between(before: Floats, between: Floats, after: Floats) -> bool:
-    return (middle(between) - middle(before)) * (middle(after) - middle(between)) > 0
-
-
-def _rise(values: Floats) -> float:
-    return 2 * (middle(values[len(values) // 2 :]) - middle(values[: len(values) // 2]))
-
-
-def _slope(values: Floats, rows: np.ndarray, split: int) -> float:
-    """The least-squares slope that the two sides share, or 0 if noise could explain it."""
-    across = np.concatenate([side - side.mean() for side in np.split(rows, [split])])
-    up = np.concatenate([side - side.mean() for side in np.split(values, [split])])
-    slope = across @ up / (across @ across)
-    return float(slope) if slope**2 * (across @ across) > 9 * np.var(up - slope * across) else 0.0
+    return 2 + int(costs[1:-2].argmin())
 
 
 def _p_value(values: Floats, split: int) -> float:

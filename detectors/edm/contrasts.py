@@ -10,6 +10,9 @@ import numpy as np
 
 from edm.inputs import Floats, Indexes
 
+# Running sums round off about here, as a share of the range of the values. Anything smaller is no change.
+RESOLUTION = 1e-7
+
 
 class Contrast(NamedTuple):
     """A measured change, and the variance that each side would give it in independent noise of variance 1."""
@@ -29,6 +32,8 @@ class Sums:
 
     def __init__(self, values: Floats, rows: Indexes) -> None:
         self.values, self.rows = values, rows
+        self.resolution = float(RESOLUTION * np.ptp(values)) ** 2 + 1e-200
+        """The least variance that is not rounding."""
         self._values = _running(values)
         self._rows = _running(rows.astype(np.float64))
         self._roughness = _running(np.diff(values) ** 2 / 2)

@@ -20,6 +20,13 @@ ABRUPT = 0.5
 SLACK = 1.5
 # A step must still show in windows this many doublings wider. A jump that soon decays does not.
 LASTING_DOUBLINGS = 2
+# Windows this many halvings below `min_size` show a sudden jump in a wandering series. They never speak against a
+# step, which may take a few values to rise.
+NARROW_HALVINGS = 2
+# Single jumps have heavier tails than averages do, so such windows need this many times the evidence.
+NARROW_DISCOUNT = 3
+# For the edge contrast, one window is at most this many times as long as the other.
+LOPSIDED = 2
 
 
 class Evidence(NamedTuple):
@@ -27,7 +34,6 @@ class Evidence(NamedTuple):
 
     score: Floats
     """A sound step scores 1 or more."""
-    edge_score: Floats
     size: Floats
     width: Indexes
     """Of the windows that made the case."""
@@ -38,7 +44,9 @@ class Evidence(NamedTuple):
 def weigh(sums: Sums, start: Indexes, split: Indexes, end: Indexes, yardstick: Yardstick, min_size: int) -> Evidence:
     """The evidence for a step at each `split`, from the values in `[start, end)`."""
     widest = len(yardstick.level) - 1
-    widths = 2 ** np.arange(min((min_size - 1).bit_length(), widest), widest + 1)[:, None]
+    usual = min((min_size - 1).bit_length(), widest)
+    narrow = min(NARROW_HALVINGS, max(usual - 2, 0))
+    widths = 2 ** np.arange(usual - narrow, widest + 1)[:, None]
     start, end = np.maximum(start, split - widths), np.minimum(end, split + widths)
     used = np.ceil(np.log2(np.maximum(split - start, end - split))).astype(np.intp).clip(max=widest)
     columns, noise = np.arange(len(split)), yardstick.level[0]
@@ -47,20 +55,29 @@ def weigh(sums: Sums, start: Indexes, split: Indexes, end: Indexes, yardstick: Y
     def variance(contrast: Contrast, wander: Floats) -> Floats:
         # A window that is noisier than its surroundings is held to its own noise.
         own = contrast.left_variance * left_noise + contrast.right_variance * right_noise
-        usual = noise + WANDER_MARGIN * (wander[used, columns] - noise)
-        return np.maximum(own, contrast.left_variance + contrast.right_variance) * usual  # type: ignore[no-any-return]
+        expected = noise + WANDER_MARGIN * (wander[used, columns] - noise)
+        return np.maximum(own, contrast.left_variance + contrast.right_variance) * expected  # type: ignore[no-any-return]
 
-    level, edge = sums.level(start, split, end), sums.edge(start, split, end)
+    # Windows of about one length cancel each other's curvature.
+    reach = LOPSIDED * np.minimum(split - start, end - split)
+    level = sums.level(start, split, end)
+    start, end = np.maximum(start, split - reach), np.minimum(end, split + reach)
+    edge = sums.edge(start, split, end)
     edge_variance = variance(edge, yardstick.edge)
+    # On a curve the edge contrast shrinks with its windows; at a step it does not. So claim the lesser of two.
+    halved = sums.edge(split - np.maximum((split - start) // 2, 2), split, split + np.maximum((end - split) // 2, 2))
+    claim = np.where(np.abs(halved.size) < np.abs(edge.size), halved.size, edge.size) * (halved.size * edge.size > 0)
     by_level, by_edge = (
-        _score(size, spread, noise, len(sums), min_size, _support(size, edge.size, np.sqrt(edge_variance)))
-        for size, spread in ((level.size, variance(level, yardstick.level)), (edge.size, edge_variance))
+        _score(size, spread, noise, len(sums), min_size, _support(size, edge.size, np.sqrt(edge_variance), narrow))
+        for size, spread in ((level.size, variance(level, yardstick.level)), (claim, edge_variance))
     )
+    by_level[:narrow] /= NARROW_DISCOUNT
+    by_edge[:narrow] /= NARROW_DISCOUNT
     level_score, edge_score = by_level.max(axis=0), by_edge.max(axis=0)
     sloped = edge_score > level_score
     best = np.where(sloped, by_edge, by_level).argmax(axis=0)
     size = np.where(sloped, edge.size, level.size)[best, columns]
-    return Evidence(np.maximum(level_score, edge_score), edge_score, size, widths[best, 0], sloped)
+    return Evidence(np.maximum(level_score, edge_score), size, widths[best, 0], sloped)
 
 
 def _score(size: Floats, variance: Floats, noise: Floats, count: int, min_size: int, support: Floats) -> Floats:
@@ -73,11 +90,11 @@ def _score(size: Floats, variance: Floats, noise: Floats, count: int, min_size: 
     return np.where(support < 1, np.minimum(score, 1) * support, score)  # type: ignore[no-any-return]
 
 
-def _support(claims: Floats, edges: Floats, errors: Floats) -> Floats:
+def _support(claims: Floats, edges: Floats, errors: Floats, narrow: int) -> Floats:
     """From 0 to 1, how fully the edge contrasts bear out the size claimed at each width."""
     direction = np.sign(claims)
     shown = direction * edges
     for width in range(len(claims)):
-        others = slice(width + LASTING_DOUBLINGS + 1)
+        others = slice(narrow, max(width, narrow) + LASTING_DOUBLINGS + 1)
         shown[width] = np.minimum(shown[width], (direction[width] * edges[others] + SLACK * errors[others]).min(axis=0))
     return np.clip(shown / (ABRUPT * np.abs(claims) + 1e-150), 0, 1)

@@ -4,48 +4,29 @@ Level the spikes, take out cycles, find steps and ramps, drop the series' habits
 It uses NumPy alone, so the first call does not wait for a compiler.
 """
 
-from itertools import pairwise
-from typing import NamedTuple
-
 import numpy as np
 
 from edm import cycles, habits
-from edm.confirm import Candidate, Confirmed, confirm
-from edm.contrasts import Sums
-from edm.evidence import Evidence
-from edm.inputs import Floats, Indexes, Values, present, standardised, whole
-from edm.ramps import find_ramps
+from edm.candidates import find_candidates
+from edm.confirm import confirm
+from edm.inputs import Values, present, standardised, whole
 from edm.results import Breakout, with_medians
-from edm.segments import find_steps
-from edm.spikes import without_spikes
+from edm.segments import Segmented, segment
 
 # By default a change must last a twelfth of the series, but no fewer and no more values than these. Fewer than five
-# cannot be told from noise, and twelve is twice the usual burst.
-SHORTEST, LONGEST = 5, 12
+# cannot be told from noise, and sixteen outlasts the usual burst.
+SHORTEST, LONGEST = 5, 16
 MIN_SIZES = (3, 1000)
 # A day and a week, say, or two unrelated rhythms.
 MAX_CYCLES = 2
 # Steps that repeat stay steps unless a cycle leaves less than this share of what they leave unexplained.
 CYCLE_ADVANTAGE = 0.7
-# A change within the noise is left out where the series has another this many times as large.
-DWARFED = 8
-
-
-class Segmented(NamedTuple):
-    """A series cut at its steps."""
-
-    values: Floats
-    sums: Sums
-    """Of the values without spikes."""
-    bounds: Indexes
-    evidence: Evidence
-
-    def levels(self) -> Floats:
-        lengths = np.diff(self.bounds)
-        return np.repeat(np.add.reduceat(self.sums.values, self.bounds[:-1]) / lengths, lengths)
-
-    def unexplained(self) -> float:
-        return float(np.mean((self.sums.values - self.levels()) ** 2))
+# Switching on and off is a routine, at any period up to this, once it has repeated this often.
+ROUTINE_PERIOD, ROUTINE_REPEATS = 500, 12
+# A cycle is known to about this share of its height, even without noise. A smaller step may be its error.
+CYCLE_ERROR = 0.01
+# Bursts can hide smaller ones from the first look.
+BURST_ROUNDS = 2
 
 
 def detect(values: Values, *, min_size: int | None = None) -> list[Breakout]:
@@ -53,7 +34,7 @@ def detect(values: Values, *, min_size: int | None = None) -> list[Breakout]:
 
     Args:
         values: A list, array or pandas series of evenly spaced values. Missing and infinite values are skipped.
-        min_size: How many values a change must last. By default 12, and down to 5 in a short series.
+        min_size: How many values a change must last. By default 16, and down to 5 in a short series.
 
     Returns:
         The breakouts in order, none for constant or too-short input. The same input always gives the same answer.
@@ -73,16 +54,15 @@ def detect(values: Values, *, min_size: int | None = None) -> list[Breakout]:
     if len(series.values) < 2 * min_size or series.values.min() == series.values.max():
         return []
     scaled, unit = standardised(series.values)
-    plain = _segment(scaled, series.rows, min_size)
+    plain = segment(scaled, series.rows, min_size)
     adjusted = _without_cycles(plain, min_size)
-    changes = _confirmed(_without_bursts(adjusted, min_size), min_size)
+    calm = _without_bursts(adjusted, min_size)
+    changes = confirm(calm.values, calm.sums, find_candidates(calm, min_size), min_size)
+    least = CYCLE_ERROR * np.ptp(plain.values - adjusted.values)
+    changes = [change for change in changes if abs(change.size) > least]
+    splits = np.searchsorted(series.rows, [change.row for change in changes]).tolist()
     sizes = [change.size * unit if change.sloped or adjusted is not plain else None for change in changes]
-    return with_medians(series, [change.split for change in changes], [change.p_value for change in changes], sizes)
-
-
-def _segment(values: Floats, rows: Indexes, min_size: int) -> Segmented:
-    sums = Sums(without_spikes(values, min_size), rows)
-    return Segmented(values, sums, *find_steps(sums, min_size))
+    return with_medians(series, splits, [change.p_value for change in changes], sizes)
 
 
 def _without_cycles(series: Segmented, min_size: int) -> Segmented:
@@ -92,46 +72,42 @@ def _without_cycles(series: Segmented, min_size: int) -> Segmented:
         if period is None:
             break
         level = cycles.level_under(series.sums.values, rows, period)
-        rough = _segment(series.values - cycles.estimate(series.values, rows, period, level), rows, min_size)
+        rough = segment(series.values - cycles.estimate(series.values, rows, period, level), rows, min_size)
         # The level smeared each step over a period. Now that the steps are known, it need not.
         steps = rough.levels()
         level = steps + cycles.level_under(rough.sums.values - steps, rows, period)
-        adjusted = _segment(series.values - cycles.estimate(series.values, rows, period, level), rows, min_size)
-        stepwise = len(series.bounds) > len(adjusted.bounds) + cycles.MIN_REPEATS
-        if stepwise and not cycles.follows_the_calendar(period):
-            residual = adjusted.sums.values - level
-            if (
-                min(residual.var(), adjusted.unexplained())
-                > CYCLE_ADVANTAGE * series.unexplained() * (1 - period / len(rows)) - 1e-9
-            ):
-                break
+        adjusted = segment(series.values - cycles.estimate(series.values, rows, period, level), rows, min_size)
+        if not _explains_better(adjusted, series, period):
+            break
         series = adjusted
     return series
 
 
+def _explains_better(cyclic: Segmented, plain: Segmented, period: float) -> bool:
+    """Whether to believe in a cycle, given the series with and without it."""
+    repeats = (plain.sums.rows[-1] - plain.sums.rows[0]) / period
+    if min(plain.steps, cyclic.steps) >= repeats - 1 and cyclic.steps > plain.steps / 2:
+        return False  # It leaves a step in every repeat, so the repeats are not in time.
+    if plain.steps < cyclic.steps + cycles.MIN_REPEATS or cycles.follows_the_calendar(period):
+        return True
+    returns = abs(plain.evidence.size.sum()) < np.abs(plain.evidence.size).sum() / 2
+    if returns and repeats >= ROUTINE_REPEATS and period <= ROUTINE_PERIOD:
+        return True
+    # The cycle was fitted to these very values, which flatters it by one repeat's worth.
+    flattery = 1 - 1 / repeats
+    return bool(cyclic.unexplained(period) < CYCLE_ADVANTAGE * flattery * plain.unexplained() - plain.sums.resolution)
+
+
 def _without_bursts(series: Segmented, min_size: int) -> Segmented:
-    """Level the habitual bursts and start again, since a real step may begin inside one."""
-    values, levelled = series.values, series.values.copy()
-    for _ in range(2):
-        bursts = habits.bursts(values, series.bounds, min_size)
-        if not bursts:
+    """Leave out the habitual bursts and start again, since a real step may begin inside one."""
+    values, rows = series.values, series.sums.rows
+    kept = np.ones(len(values), np.bool_)
+    for _ in range(BURST_ROUNDS):
+        bounds = np.append(np.flatnonzero(kept), len(values))[series.bounds]
+        bursts = habits.bursts(values, bounds, min_size)
+        for burst in bursts:
+            kept[burst] = False
+        if not bursts or kept.sum() < 2 * min_size:
             break
-        for span, baseline in bursts:
-            levelled[span] = baseline
-        series = _segment(levelled, series.sums.rows, min_size)
+        series = segment(values[kept], rows[kept], min_size)
     return series
-
-
-def _confirmed(series: Segmented, min_size: int) -> list[Confirmed]:
-    sums, evidence = series.sums, series.evidence
-    teeth = set(habits.teeth(sums.values, series.bounds, evidence.size))
-    candidates = [
-        Candidate(int(split), int(split), int(evidence.width[step]), bool(evidence.sloped[step]))
-        for step, split in enumerate(series.bounds[1:-1])
-        if step not in teeth
-    ]
-    for start, end in pairwise(series.bounds.tolist()):
-        candidates += [Candidate(*ramp, end - start, False) for ramp in find_ramps(sums, start, end, min_size)]
-    changes = confirm(series.values, sums, sorted(candidates), min_size)
-    largest = max((abs(change.size) for change in changes), default=0)
-    return [change for change in changes if abs(change.size) > min(change.noise, largest / DWARFED)]

@@ -5,18 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from edm.contrasts import Sums
-from edm.evidence import weigh
 from edm.inputs import Floats
-from edm.wander import Wander
 
 # A ramp is fitted to this many means of blocks.
 BLOCKS = 48
 # Each flat side lasts at least this share of the slope's time. The crests of a sine last less.
-SETTLED = 0.5
+SETTLED = 0.75
 # The sides stray from their levels by at most this share of the change, beyond what noise explains.
 FLAT = 0.06
-# The fit has two more free places than a step's, and so needs more evidence.
-MIN_SCORE = 2.0
+# The change is at least this many times the median of what the rest of the stretch drifts in as long a time.
+STANDS_OUT = 9
 # A stretch is searched only where its parts differ by this many times the variance of its noise.
 WORTH_A_LOOK = 40
 
@@ -42,15 +40,15 @@ def _main_ramp(sums: Sums, start: int, end: int, min_size: int) -> Ramp | None:
     splits = np.arange(start + min_size, end - min_size + 1, 1 + (end - start) // 4096)
     first, past = np.array([start]), np.array([end])
     strengths, noise = sums.level(first, splits, past).strength, float(sums.noise(first, past)[0])
-    if strengths.max() <= WORTH_A_LOOK * noise:
+    if strengths.max() <= WORTH_A_LOOK * max(noise, sums.resolution):
         return None
     centre = int(splits[strengths.argmax()])
     reach = max(centre - start, end - centre)
     while reach >= 3 * min_size:
         low, high = max(centre - reach, start), min(centre + reach, end)
         ramp = _fit(sums.values[low:high], noise, min_size)
-        if ramp and _is_sound(sums.values[low:high], ramp, min_size):
-            return Ramp(low + ramp.start, low + ramp.end)
+        if ramp and _stands_out(sums, start, ramp := Ramp(low + ramp.start, low + ramp.end), end, min_size):
+            return ramp
         reach //= 2
     return None
 
@@ -71,9 +69,14 @@ def _fit(values: Floats, noise: float, min_size: int) -> Ramp | None:
     return ramp if max(before.var(), after.var()) <= allowed else None
 
 
-def _is_sound(values: Floats, ramp: Ramp, min_size: int) -> bool:
-    """With its slope cut out, a ramp is a step."""
-    sides = np.concatenate([values[: ramp.start], values[ramp.end :]])
-    sums, bounds = Sums(sides, np.arange(len(sides))), np.array([0, ramp.start, len(sides)])
-    evidence = weigh(sums, bounds[:1], bounds[1:2], bounds[2:], Wander(sums).near(bounds), min_size)
-    return bool(evidence.score[0] >= MIN_SCORE)
+def _stands_out(sums: Sums, start: int, ramp: Ramp, end: int, min_size: int) -> bool:
+    """Wander is full of small ramps. The yardstick is a median, which other true ramps leave alone."""
+    length = ramp.end - ramp.start
+    block = max(min_size, int(SETTLED * length) // 2)
+    sides = (start, ramp.start), (ramp.end, end)
+    splits = np.concatenate([np.arange(first + block, past - block + 1, block // 2) for first, past in sides])
+    drift = np.median(np.abs(sums.level(splits - block, splits, splits + block).size)) * np.sqrt(1 + length / block)
+    change = (
+        sums.values[ramp.end : ramp.end + 2 * block].mean() - sums.values[ramp.start - 2 * block : ramp.start].mean()
+    )
+    return bool(abs(change) > STANDS_OUT * drift)

@@ -1,67 +1,107 @@
-"""Find the steps in a series without spikes: start with splits everywhere, and drop the weakest until all are sound.
+"""Find the steps in a series: start with splits everywhere, and drop the weakest until all are sound.
 
 Working from too many splits finds a short pulse in a long series, and keeps other steps out of each one's yardstick.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from edm import cycles
 from edm.contrasts import Contrast, Sums
-from edm.evidence import Evidence, weigh
-from edm.inputs import Indexes
+from edm.evidence import BASE_THRESHOLD, Evidence, weigh
+from edm.inputs import Floats, Indexes
+from edm.spikes import without_spikes
 from edm.wander import Wander, Yardstick
 
-# Steps within this factor of each other may be pieces of one trend, and need this much of a sound edge score.
-ALIKE = 3
-EDGE_SHARE = 0.6
+# The bar rises in stages, so that idle splits go before true ones that they crowd. The last is that of a sound step.
+BARS = (0.4, 1.0)
+# The usual change at a split is the median over this many windows on each side.
+NEIGHBOURS = 2
+# Peaks with a squared z-score below this start with no split. That spares most of the work on noise.
+FAINT = 4
 # Places tried in each round of the coarse-to-fine search for a split's best place.
 GRID = 9
 
 
-def find_steps(sums: Sums, min_size: int) -> tuple[Indexes, Evidence]:
-    """The bounds of the segments, with 0 and the length at the ends, and the evidence for each inner one."""
-    wander = Wander(sums)
-    bounds = _first_bounds(sums, min_size)
+class Segmented(NamedTuple):
+    """A series cut at its steps."""
+
+    values: Floats
+    sums: Sums
+    """Of the values without spikes."""
+    bounds: Indexes
+    """Where each segment starts, and last the number of values."""
+    evidence: Evidence
+    """For each inner bound."""
+
+    def levels(self) -> Floats:
+        lengths = np.diff(self.bounds)
+        return np.repeat(np.add.reduceat(self.sums.values, self.bounds[:-1]) / lengths, lengths)
+
+    @property
+    def steps(self) -> int:
+        return len(self.bounds) - 2
+
+    def unexplained(self, smoothing: float | None = None) -> float:
+        """The variance that the steps leave, less any drift slower than `smoothing` rows."""
+        rest = self.sums.values - self.levels()
+        return float(np.var(rest - cycles.level_under(rest, self.sums.rows, smoothing) if smoothing else rest))
+
+
+def segment(values: Floats, rows: Indexes, min_size: int) -> Segmented:
+    """Cut `2 * min_size` or more values, which stand at `rows`, into segments of `min_size` or more."""
+    sums = Sums(without_spikes(values, min_size), rows)
+    wander, bounds = Wander(sums), _first_bounds(sums, min_size)
+    for bar in BARS:
+        bounds, evidence = _prune(sums, wander, _with_second_chances(sums, bounds, min_size), bar, min_size)
+    return Segmented(values, sums, bounds, evidence)
+
+
+def _prune(sums: Sums, wander: Wander, bounds: Indexes, bar: float, min_size: int) -> tuple[Indexes, Evidence]:
+    """Drop each split that scores below `bar` and below its neighbours, until none does."""
     while len(bounds) > 2:
         yardstick = wander.near(bounds)
         for parity in (0, 1):  # Neighbours take turns, since each limits the other.
             _relocate(sums, bounds, yardstick, np.arange(parity, len(bounds) - 2, 2), min_size)
         evidence = weigh(sums, bounds[:-2], bounds[1:-1], bounds[2:], wander.near(bounds), min_size)
-        evidence = _distrust_staircases(evidence)
-        score = np.pad(evidence.score, 1, constant_values=np.inf)
-        if score.min() >= 1:
+        if evidence.score.min() >= bar:
             return bounds, evidence
         # Among equal scores, as in a constant stretch, every other split goes.
-        score = score + 1e-12 * (np.arange(len(score)) % 2)
-        weakest = (evidence.score < 1) & (score[1:-1] <= score[:-2]) & (score[1:-1] <= score[2:])
+        score = np.pad(evidence.score + 1e-12 * (np.arange(len(bounds) - 2) % 2), 1, constant_values=np.inf)
+        weakest = (evidence.score < bar) & (score[1:-1] <= score[:-2]) & (score[1:-1] <= score[2:])
         weakest[evidence.score.argmin()] = True
         bounds = np.delete(bounds, np.flatnonzero(weakest) + 1)
-    return bounds, Evidence(np.empty(0), np.empty(0), np.empty(0), np.empty(0, np.intp), np.empty(0, np.bool_))
+    return bounds, Evidence(np.empty(0), np.empty(0), np.empty(0, np.intp), np.empty(0, np.bool_))
 
 
-def _distrust_staircases(evidence: Evidence) -> Evidence:
-    """A trend cut into pieces is a run of like steps in one direction. There the edge contrast must agree."""
-    size = np.pad(evidence.size, 1)
-    ratios = np.stack([size[:-2], size[2:]]) * evidence.size / (evidence.size**2 + 1e-300)
-    in_run = ((ratios > 1 / ALIKE) & (ratios < ALIKE)).any(axis=0)
-    return evidence._replace(
-        score=np.minimum(evidence.score, np.where(in_run, evidence.edge_score / EDGE_SHARE, np.inf))
-    )
+def _with_second_chances(sums: Sums, bounds: Indexes, min_size: int) -> Indexes:
+    """Add the best split of each segment, if it could be sound. A step left out spoils its neighbours' yardstick."""
+    is_long = np.diff(bounds) >= 2 * min_size
+    start, end = bounds[:-1][is_long], bounds[1:][is_long]
+    split = _peak(sums.level, start, end, min_size)
+    promising = sums.level(start, split, end).strength > 2 * BASE_THRESHOLD * sums.noise(start, end)
+    return np.union1d(bounds, split[promising])
 
 
 def _first_bounds(sums: Sums, min_size: int) -> Indexes:
-    """A split at each peak of the narrowest level contrast, and more between peaks that are far apart."""
+    """A split at each peak of the narrowest level contrast."""
     splits = np.arange(min_size, len(sums) - min_size + 1)
     change = sums.level(splits - min_size, splits, splits + min_size).size
-    # Less the usual change, or a step against a trend would be a trough.
-    strength = np.abs(change - np.median(change) * (len(splits) > 4 * min_size))
+    # Less the usual change nearby, or a step against a slope would be a trough.
+    around = np.pad(change, NEIGHBOURS * min_size, mode="symmetric")
+    shifts = range(0, 2 * NEIGHBOURS * min_size + 1, min_size)
+    usual = np.sort([around[shift : shift + len(change)] for shift in shifts], axis=0)[NEIGHBOURS]
+    strength = np.abs(change - usual * (len(change) > len(shifts) * min_size))
     highest = strength.copy()
     for shift in range(1, min(min_size, len(splits))):
         highest[shift:] = np.maximum(highest[shift:], strength[:-shift])
         highest[:-shift] = np.maximum(highest[:-shift], strength[shift:])
+    peaks, heights = splits[strength == highest], strength[strength == highest]
+    noise = sums.noise(peaks - min_size, peaks + min_size) * 2 / min_size
     bounds = [0]
-    for peak in splits[strength == highest].tolist():
+    for peak in peaks[heights**2 > FAINT * (noise + sums.resolution)].tolist():
         if peak - bounds[-1] >= min_size:
             bounds.append(peak)
     return np.array([*bounds, len(sums)])

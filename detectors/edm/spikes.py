@@ -10,7 +10,7 @@ SPIKE = 4.5
 # Noise is measured in blocks of this many values: enough for a quantile, and few enough to follow a change of noise.
 NOISE_BLOCK = 96
 # Where more than this share of the values sit exactly on the median, all others are spikes.
-MOSTLY = 0.9
+MOSTLY = 0.8
 # Slopes are measured over this many values: few, so that steps spoil few of them.
 SLOPE_LAG = 6
 # Windows sorted at a time, which keeps the copies in the processor's cache.
@@ -19,12 +19,17 @@ CHUNK_VALUES = 1 << 17
 
 def without_spikes(values: Floats, min_size: int) -> Floats:
     """`values` with each run of far-off values shorter than `min_size` levelled."""
+    # Twice, since bursts that are close together shelter each other from one pass.
+    return _levelled(_levelled(values, min_size), min_size)
+
+
+def _levelled(values: Floats, min_size: int) -> Floats:
     drift = _drift(values)
     level = drift + _running_median(values - drift, min_size - 1)
     deviations = np.abs(values - level)
     # On a curve the running median is often the value itself, so only the differences show the noise.
     differences = np.abs(np.diff(values, append=values[-2])) / np.sqrt(2)
-    typical = np.maximum(_typical(deviations), _typical(differences))
+    typical = np.maximum(_typical(deviations, MOSTLY), _typical(differences, 0.5))
     return np.where(deviations > SPIKE * typical, level, values)
 
 
@@ -54,11 +59,11 @@ def _sorted_blocks(values: Floats) -> tuple[Indexes, Floats]:
     return starts, np.sort(sliding_window_view(values, size)[starts])
 
 
-def _typical(deviations: Floats) -> Floats:
-    """For each value, the median nonzero deviation nearby. Counts and rounded values have many that are zero."""
+def _typical(deviations: Floats, highest: float) -> Floats:
+    """For each value, the median nonzero deviation nearby, or the `highest` quantile of them all if that is less."""
     _, blocks = _sorted_blocks(deviations)
     size = blocks.shape[1]
-    places = np.minimum((size + (blocks == 0).sum(axis=1)) // 2, int(MOSTLY * (size - 1)))
+    places = np.minimum((size + (blocks == 0).sum(axis=1)) // 2, int(highest * (size - 1)))
     typical = np.pad(blocks[np.arange(len(blocks)), places], 1, mode="edge")
     largest_nearby: Floats = sliding_window_view(typical, 3).max(axis=1)
     return np.repeat(largest_nearby, size)[: len(deviations)]

@@ -17,8 +17,6 @@ NEARBY_VALUES = 128
 PRIOR_WINDOWS = 8
 # Wander that grew from one width to the next is expected to grow again, by this power of that growth.
 PERSISTENCE = 0.8
-# Running sums round off about here, as a share of the range of the values. Anything smaller is no change.
-RESOLUTION = 1e-7
 # Windows measured at a time, which keeps the temporary arrays in the processor's cache.
 CHUNK = 1 << 14
 
@@ -36,7 +34,7 @@ class Wander:
     def __init__(self, sums: Sums) -> None:
         self.widths = 2 ** np.arange((len(sums) - 1).bit_length() + 1)
         self._strengths = [_strengths(sums, int(width)) for width in self.widths]
-        self._floor = (RESOLUTION * np.ptp(sums.values)) ** 2 + 1e-200
+        self._floor = sums.resolution
 
     def near(self, bounds: Indexes) -> Yardstick:
         """The yardstick at each inner bound, from the windows that cross no bound."""

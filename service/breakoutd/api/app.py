@@ -6,12 +6,12 @@ from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
 
-from breakoutd.api import breakouts, ingest, problems, replicas, series, status
+from breakoutd.api import breakouts, detect, ingest, problems, replicas, series, status
 from breakoutd.api.auth import may_read, may_write
 from breakoutd.pipeline.service import Service
 
 OPEN = [status.probes]
-READING = [breakouts.router, series.router, status.router, replicas.router]
+READING = [breakouts.router, detect.router, series.router, status.router, replicas.router]
 WRITING = [ingest.router]
 
 

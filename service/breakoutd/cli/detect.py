@@ -1,0 +1,279 @@
+"""`breakoutd detect`."""
+
+import json as json_text
+import math
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from breakoutd.cli.files import InputFile, reads_file
+from breakoutd.errors import UserError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from breakoutd.feeds.files import Contents
+    from breakoutd.samples import Series
+    from edm import Breakout
+
+Method = Literal["auto", "edm-x", "edm-head", "edm-tail", "e-divisive", "multi"]
+
+_TEST = ("permutations", "level", "seed")
+FLAGS_OF: dict[str, tuple[str, ...]] = {
+    "auto": ("min_size",),
+    "edm-x": ("min_size", *_TEST),
+    "edm-head": ("min_size", "alpha", "depth", *_TEST),
+    "edm-tail": ("min_size", "alpha", "depth", *_TEST),
+    "e-divisive": ("min_size", "alpha", *_TEST),
+    "multi": ("min_size", "beta", "percent", "degree"),
+}
+MOST_SAMPLES = {"edm-x": 200_000, "edm-head": 200_000, "edm-tail": 200_000, "multi": 200_000, "e-divisive": 20_000}
+"""In one series. These methods' time grows faster than the length, and past here takes many minutes."""
+MOST_STRETCH = 10
+"""Gaps are kept, so that cycles stay in phase, unless they would make a series this many times as long."""
+
+
+def _tuning(help: str) -> Any:
+    return typer.Option(help=help, rich_help_panel="The paper's methods", show_default=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Analysed:
+    """A series in time order. The index of each breakout is a position in these arrays."""
+
+    series: "Series"
+    times: "NDArray[np.int64]"
+    rows: "NDArray[np.int64]"
+    values: "NDArray[np.float64]"
+    breakouts: "list[Breakout]"
+
+    @property
+    def name(self) -> str:
+        from breakoutd.logs import printable
+
+        labels = ",".join(f"{name}={value}" for name, value in self.series.labels.items())
+        return printable(f"{self.series.metric}{{{labels}}}" if labels else self.series.metric)
+
+
+@reads_file
+def detect(
+    file: InputFile,
+    json: Annotated[bool, typer.Option("--json", help="Print a breakout a line, as JSON.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="OUT.png", help="Draw the series, their medians and their breakouts.")
+    ] = None,
+    min_size: Annotated[
+        int | None, typer.Option(help="Samples that a change must last. Default: 5 to 16; 30 in the paper's methods.")
+    ] = None,
+    method: Annotated[
+        Method,
+        typer.Option(
+            metavar="NAME",
+            help="auto needs no tuning. edm-x, edm-head and edm-tail find one breakout at most; "
+            "e-divisive and multi (the R package's) find several.",
+            rich_help_panel="The paper's methods",
+        ),
+    ] = "auto",
+    alpha: Annotated[float | None, _tuning("The power of distances, up to 2. Default: 2; 1 for e-divisive.")] = None,
+    depth: Annotated[int | None, _tuning("The depth of the interval trees. Default: 10 or more.")] = None,
+    permutations: Annotated[int | None, _tuning("The most that the test runs. Default: 199.")] = None,
+    level: Annotated[float | None, _tuning("The significance level. Default: 0.05.")] = None,
+    seed: Annotated[int | None, _tuning("For the permutations. Default: 0.")] = None,
+    beta: Annotated[float | None, _tuning("For multi: the penalty for a breakout. Default: 0.008.")] = None,
+    percent: Annotated[float | None, _tuning("For multi, in place of --beta: the least gain in fit.")] = None,
+    degree: Annotated[int | None, _tuning("For multi: 0, 1 or 2, how the penalty grows. Default: 1.")] = None,
+) -> None:
+    """Hindsight: every breakout in the whole of each series."""
+    from breakoutd.cli.output import counted, progress_bar, say
+
+    flags = {"min_size": min_size, "alpha": alpha, "depth": depth, "permutations": permutations, "level": level}
+    flags |= {"seed": seed, "beta": beta, "percent": percent, "degree": degree}
+    find = _finder(method, {name: value for name, value in flags.items() if value is not None})
+    if plot:
+        from breakoutd.cli import plot as plotting
+
+        plotting.check(plot)
+    contents = file.read()
+    columns = list(_columns(contents))
+    longest = max((len(column.values) for column in columns), default=0)
+    if longest > MOST_SAMPLES.get(method, longest):
+        raise UserError(
+            f"{method} takes at most {MOST_SAMPLES[method]:,} samples a series, and one has {longest:,}; "
+            "without --method there is no limit"
+        )
+    results = []
+    with progress_bar("Detecting", sum(len(column.values) for column in columns)) as advance:
+        for column in columns:
+            results.append(_analysed(column, find))
+            advance(len(column.values))
+
+    total = sum(len(result.breakouts) for result in results)
+    size = f"{counted(len(contents.batch), 'sample')} of {len(results):,} series"
+    if json:
+        _print_lines(results, contents.timed)
+    elif total:
+        _print_table(results, contents.timed)
+    if not total:
+        fewest = 2 * (min_size or (5 if method == "auto" else 30))
+        too_short = f" A series needs at least {fewest} samples." if longest < fewest else ""
+        (say if json else print)(f"No breakouts in {size}.{too_short} Spikes are ignored on purpose.")
+    elif not json:
+        say(f"{counted(total, 'breakout')} in {size}.")
+    if plot:
+        say(plotting.draw(results, contents.timed, plot))
+
+
+def _finder(method: str, options: dict[str, Any]) -> "Callable[[NDArray[np.float64]], list[Breakout]]":
+    """The method with its options, which are checked now, before a long file is read."""
+    import numpy as np
+
+    import edm
+    from edm.inputs import present
+    from edm.results import with_medians
+
+    for name in options.keys() - set(FLAGS_OF[method]):
+        takers = ", ".join(other for other, names in FLAGS_OF.items() if name in names)
+        raise UserError(f"--{name} does not apply to --method {method}; it is for {takers}")
+    if options.get("permutations", 1) < 1 or 1 / (options.get("permutations", 199) + 1) > options.get("level", 0.05):
+        raise UserError("with so few --permutations no p-value could be as low as --level")
+
+    def find(values: "NDArray[np.float64]") -> "list[Breakout]":
+        if method == "auto":
+            return edm.detect(values, **options)
+        if method == "e-divisive":
+            return edm.e_divisive(values, **options)
+        if method == "multi":
+            series, locations = present(values), edm.breakout(values, method="multi", **options).locations
+            splits = np.searchsorted(series.rows, locations).tolist()
+            return with_medians(series, splits, [math.nan] * len(splits)) if splits else []
+        split = edm.find_split(values, method, **options)  # type: ignore[arg-type]
+        if split is None or split.p_value is None or not split.significant:
+            return []
+        return [edm.Breakout(split.index, split.before, split.after, split.after - split.before, split.p_value)]
+
+    try:
+        find(np.empty(0))
+    except ValueError as error:
+        raise UserError(str(error).replace("min_size", "--min-size")) from None
+    return find
+
+
+def _columns(contents: "Contents") -> Iterator[Analysed]:
+    """Each series as the service would see it: in time order, each time once, and counters as rates."""
+    import numpy as np
+
+    from breakoutd.cli.output import counted, say
+
+    batch = contents.batch
+    order = np.lexsort((batch.times, batch.which))
+    which, times = batch.which[order], batch.times[order]
+    is_new = np.ones(len(order), np.bool_)
+    is_new[1:] = (which[1:] != which[:-1]) | (times[1:] != times[:-1])
+    if repeats := len(order) - int(is_new.sum()):
+        say(f"Note: left out {counted(repeats, 'sample')} that repeated a timestamp of their series.")
+    order = order[is_new]
+    rates = _rates(contents, order)
+    if rates:
+        say(f"Note: read {counted(len(rates), 'counter')} as rates per second, or histograms as means.")
+    for samples in np.split(order, np.flatnonzero(np.diff(batch.which[order])) + 1) if len(order) else ():
+        number = int(batch.which[samples[0]])
+        times, values = rates.get(number, (batch.times[samples], batch.values[samples]))
+        rows = contents.rows[samples[np.searchsorted(batch.times[samples], times)]]
+        yield Analysed(batch.series[number], times, rows, values, [])
+
+
+def _rates(contents: "Contents", order: "NDArray[np.intp]") -> "dict[int, tuple[Any, Any]]":
+    """The times and rates of each series that turns out to be a counter."""
+    import numpy as np
+
+    from breakoutd.samples import Kind
+
+    batch = contents.batch
+    if not contents.timed or all(series.kind in (Kind.GAUGE, Kind.RATE) for series in batch.series):
+        return {}
+    from breakoutd.pipeline.rates import Rates
+
+    rates = Rates()
+    for number, series in enumerate(batch.series):
+        rates.add(number, series)
+    which, times, values = rates.convert(batch.which[order], batch.times[order], batch.values[order])
+    grouped = np.lexsort((times, which))
+    bounds = np.searchsorted(which[grouped], np.arange(len(batch.series) + 1))
+    return {
+        number: (times[samples], values[samples])
+        for number, samples in enumerate(np.split(grouped, bounds[1:-1]))
+        if batch.series[number].kind != Kind.RATE and rates.describe(number).startswith(("rate", "mean"))
+    }
+
+
+def _analysed(column: Analysed, find: "Callable[[NDArray[np.float64]], list[Breakout]]") -> Analysed:
+    import numpy as np
+
+    if len(column.values) < 2:
+        return column
+    intervals = np.diff(column.times)
+    slots = np.concatenate([[0], np.maximum(np.rint(intervals / np.median(intervals)), 1).cumsum()])
+    slots = slots.astype(np.intp) if slots[-1] < MOST_STRETCH * len(slots) else np.arange(len(slots))
+    spaced = np.full(slots[-1] + 1, np.nan)
+    spaced[slots] = column.values
+    return replace(column, breakouts=[replace(b, index=int(np.searchsorted(slots, b.index))) for b in find(spaced)])
+
+
+def _print_lines(results: list[Analysed], timed: bool) -> None:
+    from breakoutd.clock import to_datetime
+
+    for result in results:
+        for found in result.breakouts:
+            line: dict[str, Any] = {"metric": result.series.metric, "labels": result.series.labels}
+            line["index"] = int(result.rows[found.index])
+            if timed:
+                line["timestamp"] = to_datetime(int(result.times[found.index])).isoformat().replace("+00:00", "Z")
+            figures = {"before": found.before, "after": found.after, "change": found.change}
+            figures |= {"relative_change": _relative(found), "p_value": found.p_value}
+            line["direction"] = "down" if found.change < 0 else "up"
+            line |= {name: figure if math.isfinite(figure) else None for name, figure in figures.items()}
+            print(json_text.dumps(line, separators=(",", ":")))
+
+
+def _print_table(results: list[Analysed], timed: bool) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from breakoutd.cli.output import UNWRAPPED_WIDTH
+    from breakoutd.clock import to_datetime
+
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    table.add_column("series", overflow="fold")
+    for heading in ["row", *["time (UTC)"] * timed, "before", "after", "change", "p-value"]:
+        table.add_column(heading, justify="left" if "time" in heading else "right", no_wrap=True)
+    for result in results:
+        for found in result.breakouts:
+            cells = [result.name, str(result.rows[found.index])]
+            if timed:
+                cells.append(f"{to_datetime(int(result.times[found.index])):%Y-%m-%d %H:%M:%S}")
+            relative = _relative(found)
+            cells += [*_figures(found), f"{relative:+,.0%}" if 0.01 <= abs(relative) < 1000 else f"{found.change:+.3g}"]
+            table.add_row(*map(Text, cells), "" if math.isnan(found.p_value) else f"{found.p_value:.2g}")
+    Console(width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH).print(table)
+
+
+def _relative(found: "Breakout") -> float:
+    return found.change / abs(found.before) if found.before else math.nan
+
+
+def _figures(found: "Breakout") -> list[str]:
+    """The medians, with as many digits as it takes to tell them apart."""
+    for digits in range(4, 18):
+        texts = [
+            f"{median:,.0f}" if 10**digits <= abs(median) < 1e12 else f"{median:,.{digits}g}"
+            for median in (found.before, found.after)
+        ]
+        if texts[0] != texts[1] or found.before == found.after:
+            break
+    return texts

@@ -1,0 +1,144 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from breakoutd.cli import plot
+from breakoutd.cli.main import app
+from breakoutd.errors import UserError
+from tests.needs import shared
+from tests.process import run
+
+START = 1_704_067_200
+STEP = np.random.default_rng(0).normal(np.repeat([100, 110], [120, 80]), 0.5)
+
+
+def detect(*arguments):
+    return CliRunner().invoke(app, ["detect", *map(str, arguments)], catch_exceptions=False)
+
+
+def lines(*arguments):
+    return [json.loads(line) for line in detect(*arguments, "--json").stdout.splitlines()]
+
+
+@pytest.fixture
+def csv(tmp_path):
+    def write(header, rows, name="cpu.csv"):
+        (tmp_path / name).write_text("\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def step(csv):
+    return csv("timestamp,value", ((START + 60 * row, value) for row, value in enumerate(STEP)))
+
+
+def test_a_line_gives_the_row_the_time_and_the_size(step):
+    [line] = lines(step)
+    before, after = np.median(STEP[:120]), np.median(STEP[120:])
+    assert line == {
+        "metric": "cpu",
+        "labels": {},
+        "index": 120,
+        "timestamp": "2024-01-01T02:00:00Z",
+        "direction": "up",
+        "before": before,
+        "after": after,
+        "change": after - before,
+        "relative_change": (after - before) / before,
+        "p_value": 0.005,
+    }
+
+
+def test_bare_values_on_standard_input_have_no_timestamp():
+    done = run("detect", "-", "--json", stdin="\n".join(map(str, STEP)))
+    line = json.loads(done.stdout)
+    assert (line["index"], "timestamp" in line) == (120, False)
+
+
+def test_real_series():
+    [line] = lines(shared("data/nab/rds_cpu_utilization_cc0c53.csv"))
+    assert line["index"] == 3080
+    assert "Spikes are ignored on purpose" in detect(shared("data/nab/ec2_cpu_utilization_24ae8d.csv")).stdout
+
+
+@pytest.mark.parametrize("method", ["edm-x", "edm-head", "edm-tail", "e-divisive", "multi"])
+def test_the_papers_methods_by_flag(step, method):
+    assert [line["index"] for line in lines(step, "--method", method)] == [
+        pytest.approx(120, abs=20 * (method == "multi"))
+    ]
+
+
+def test_interleaved_series_in_any_order_keep_their_rows(csv):
+    rows = [(name, START + 60 * at, value if name == "a" else 5) for at, value in enumerate(STEP) for name in "ba"]
+    shuffled = [rows[row] for row in np.random.default_rng(0).permutation(len(rows))]
+    [line] = lines(csv("metric,timestamp,value", shuffled + rows[:5]))
+    assert shuffled[line["index"]][:2] == ("a", START + 60 * 120)
+
+
+def test_a_gap_in_a_trend_is_no_step(csv):
+    noise = np.random.default_rng(0).normal(size=600)
+    rows = ((START + 60 * at, at / 2 + noise[at]) for at in range(600) if not 250 <= at < 350)
+    assert lines(csv("timestamp,value", rows)) == []
+
+
+def test_a_counter_is_read_as_its_rate(csv):
+    rows = ((START + 60 * row, total) for row, total in enumerate(60 * STEP.cumsum()))
+    [line] = lines(csv("timestamp,value", rows, "requests_total.csv"))
+    assert (line["index"], round(line["before"]), round(line["after"])) == (120, 100, 110)
+
+
+def test_names_stay_text_in_the_table_and_the_plot(csv, tmp_path):
+    name = r"[bold]cost[/x] $\nope$"
+    path = csv("metric,timestamp,value", ((name, START + 60 * row, value) for row, value in enumerate(STEP)))
+    assert name in detect(path, "--plot", tmp_path / "out.svg").stdout
+    assert name in (tmp_path / "out.svg").read_text()
+
+
+@pytest.mark.parametrize("values", [[5], [5] * 50, np.append(STEP, 1e9), np.repeat(STEP, 100)], ids=len)
+def test_any_series_can_be_drawn(csv, tmp_path, values):
+    detect(csv("value", ([value] for value in values)), "--plot", tmp_path / "out.png")
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_empty_result_says_why_but_not_among_the_json(csv):
+    result = detect(csv("value", [[1], [2], [9]]), "--json")
+    assert result.stdout == ""
+    assert "at least 10 samples" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--alpha", "1"], "--alpha does not apply to --method auto"),
+        (["--min-size", "1"], "--min-size must be"),
+        (["--method", "edm-tail", "--alpha", "3"], "alpha must be"),
+        (["--method", "edm-x", "--permutations", "5"], "so few"),
+        (["--plot", "out.txt"], "must end in"),
+        (["--plot", "no/such/folder.png"], "does not exist"),
+    ],
+)
+def test_a_bad_flag_is_named(step, flags, cause):
+    with pytest.raises(UserError, match=cause):
+        detect(step, *flags)
+
+
+def test_a_quadratic_method_refuses_a_long_series(csv):
+    with pytest.raises(UserError, match="at most 20,000"):
+        detect(csv("value", ([row] for row in range(20_001))), "--method", "e-divisive")
+
+
+def test_plotting_without_matplotlib_names_the_extra(step, monkeypatch):
+    monkeypatch.setattr(plot, "find_spec", lambda name: None)
+    with pytest.raises(UserError, match=r"breakoutd\[plot\]"):
+        detect(step, "--plot", "out.png")
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, breakoutd.cli.detect; print({'numpy', 'numba', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -93,6 +93,7 @@ class Decoder:
         if not (format := format or usual_format(payloads)):
             return False
         pending, start = self._pending, self.pending
+        pending.start_message()
         with contextlib.suppress(Exception):  # Whatever it is, reading them one by one will meet it again.
             batch_reader(format)(payloads, NO_TIME, pending)
             if not pending.rejections and NO_TIME not in pending.times[start:]:
@@ -122,6 +123,7 @@ class Decoder:
         """Returns the format that the message was read as."""
         pending = self._pending
         start = len(pending.slots)
+        pending.start_message()
         try:
             if payload and payload[0] in WRAPPER_STARTS:
                 payload = _unwrap(payload)

@@ -30,11 +30,12 @@ ENTRY_BYTES = 250
 LABEL_BYTES = 120
 """What Python spends on a remembered entry, and on each of a series' labels, beyond their text."""
 
-FULL_BYTES = 256 * MIB
-"""Room for about 200,000 series of four labels. A fuller table is emptied at the next `take`."""
+FULL_BYTES = 384 * MIB
+"""Room for over 250,000 series of three labels. A fuller table is emptied at the next `take`."""
 
-OVERFULL_BYTES = 384 * MIB
-"""No series is added past this, so that a message that repeats huge labels over many fields cannot fill memory."""
+MESSAGE_BYTES, ROUND_BYTES = 256 * MIB, 1024 * MIB
+"""What new series may take in one message, and from one `take` to the next. Without these, a small message that
+repeats huge labels over many fields could fill memory."""
 
 FORGET_SECONDS = 300
 """How often the table is emptied anyway, to be rid of series that have gone. Refilling takes under 1% of the time."""
@@ -59,6 +60,10 @@ class Pending:
         """By format: what `remember` was told."""
         self._keep, self._drop = _any_of(keep), _any_of(drop)
         self._forget()
+        self._ceiling = self._round_ceiling = ROUND_BYTES
+
+    def start_message(self) -> None:
+        self._ceiling = min(self._bytes + MESSAGE_BYTES, self._round_ceiling)
 
     def add(self, slot: int, time: int, value: float) -> None:
         self.slots.append(slot)
@@ -124,6 +129,7 @@ class Pending:
         series = list(map(self._series.__getitem__, used.tolist()))
         if self._bytes > FULL_BYTES or time.monotonic() > self._forget_at:
             self._forget()
+        self._round_ceiling = self._bytes + ROUND_BYTES
         return Batch(series, which.astype(np.int32), times, values), skipped
 
     def _wanted(self, metric: str) -> bool:
@@ -131,7 +137,7 @@ class Pending:
         return kept and (self._drop is None or self._drop.match(metric) is None)
 
     def _spend(self, size: int) -> None:
-        if self._bytes > OVERFULL_BYTES:
+        if self._bytes > self._ceiling:
             raise Refused(reasons.TOO_LARGE, "The message names too many new series at once. Send it in parts.")
         self._bytes += size
 

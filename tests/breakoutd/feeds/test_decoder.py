@@ -231,6 +231,15 @@ def test_reading_stops_after_very_many_bad_lines():
 
 def test_labels_repeated_over_many_fields_cannot_fill_memory(monkeypatch):
     monkeypatch.setattr(pending, "FULL_BYTES", limits.MIB)
-    monkeypatch.setattr(pending, "OVERFULL_BYTES", 2 * limits.MIB)
+    monkeypatch.setattr(pending, "MESSAGE_BYTES", 2 * limits.MIB)
     fields = ",".join(f"f{i}=1" for i in range(10_000))
     assert read(f"m,tag={'v' * 30_000} {fields}").rejected == [("too_large", 1)]
+
+
+def test_a_full_table_refuses_no_ordinary_message(monkeypatch):
+    monkeypatch.setattr(pending, "FULL_BYTES", 10_000)
+    monkeypatch.setattr(pending, "MESSAGE_BYTES", 400_000)
+    decoder = Decoder()
+    records = [Record(b'{"metric":"m%d","value":1}' % number) for number in range(5000)]
+    assert decoder.decode_records(records) == []
+    assert len(decoder.take()[0].series) == 5000

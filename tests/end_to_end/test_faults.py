@@ -1,10 +1,13 @@
 """Real processes are killed, frozen and starved. The events must always be those of an orderly `replay`."""
 
+import contextlib
 import json
 import random
 import signal
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import httpx
 import psutil
@@ -13,14 +16,13 @@ import pytest
 from tests import needs
 from tests.kafka.broker import ApacheKafka, kafka_jars
 from tests.kafka.client import Kafka
-from tests.process import replayed
+from tests.process import Replica, replayed
 from tests.waiting import until
 from tests.workload import by_id, fleet, in_pieces, messages, save
 
 SERIES, LENGTH = 60, 500
 SAMPLES = fleet(SERIES, LENGTH)
 EAGER = {"checkpoint_interval": "20ms"}
-"""Checkpoints follow each other without a pause, so that a kill is likely to land in one."""
 
 
 @pytest.fixture(scope="module")
@@ -86,14 +88,35 @@ def test_sigkill_at_random_moments(serve, apache_kafka, expected):
     assert_nothing_lost(expected, [replica], kafka)
 
 
+@pytest.mark.parametrize("backend", ["embedded", "kafka"])
+def test_sigkill_in_the_middle_of_a_checkpoint(request, tmp_path, backend, expected):
+    kafka = request.getfixturevalue("apache_kafka") if backend == "kafka" else None
+    replica = Replica(tmp_path, **kafka.settings if kafka else {}, **EAGER)
+    request.addfinalizer(replica.kill)
+    replica.start(program=[sys.executable, Path(__file__).with_name("dying.py")])
+    pieces = in_pieces(SAMPLES, 4)
+    with contextlib.suppress(httpx.TransportError):
+        while pieces:
+            saved = replica.metric("checkpoints_total")
+            assert replica.http.post("/v1/samples", json=pieces[0]).status_code == 202
+            pieces.pop(0)
+            replica.wait_for_metric("checkpoints_total", saved + 2)
+    assert replica.process.wait(60) == -signal.SIGKILL
+    replica.start()
+    for piece in pieces:
+        assert replica.http.post("/v1/samples", json=piece).status_code == 202
+    assert_nothing_lost(expected, [replica], kafka)
+    assert replica.metric("errors_total") == 0
+
+
 def test_sigkill_in_embedded_mode_keeps_every_sample_that_got_202(serve, expected):
     chance, replica = random.Random(2), serve(**EAGER)
-    pieces, kills = in_pieces(SAMPLES, 150), 0
+    pieces, kills = in_pieces(SAMPLES, 60), 0
     while pieces:
-        killer = threading.Timer(chance.uniform(0.05, 0.3), replica.kill)
+        killer = threading.Timer(chance.uniform(0.1, 0.4), replica.kill)
         killer.start()
         try:
-            for _ in range(min(len(pieces), 40)):
+            for _ in range(min(len(pieces), 25)):
                 assert replica.http.post("/v1/samples", json=pieces[0]).status_code == 202
                 pieces.pop(0)
         except httpx.TransportError:

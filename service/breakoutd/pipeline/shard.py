@@ -127,7 +127,7 @@ class Shard:
             outcome = self.bank.update(*step)
             findings.dropped.update(late=outcome.late, repeated=outcome.repeated)
             for row, breakout in outcome.breakouts:
-                if row not in self.ignored:
+                if row not in self.ignored and not self.rates.caused(row, breakout.timestamp, breakout.detected_at):
                     event = Event.of(self.series_at[row], breakout)
                     findings.events.append(event)
                     findings.charts.append(keep_chart(event.id, breakout.timestamp, *self.bank.window(row)))

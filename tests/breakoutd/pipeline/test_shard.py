@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,7 +12,7 @@ from breakoutd.pipeline.entry import Entry, Progress
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route
 from breakoutd.pipeline.shard import Shard
-from breakoutd.samples import SECOND
+from breakoutd.samples import SECOND, Kind, Series
 from breakoutd.settings import Settings
 from edm import StreamDetector
 from tests.workload import as_batch, fleet, in_pieces, stepped
@@ -123,3 +125,16 @@ def test_a_chart_holds_the_samples_around_a_breakout_deep_inside_a_backfill():
     assert rows[0] <= 200
     assert times[-1] >= from_datetime(findings.events[0].detected_at)
     assert values.tolist() == [samples[row]["value"] for row in rows]
+
+
+def test_finding_out_late_that_a_series_is_a_counter_is_no_breakout():
+    total, samples = 1e6, stepped("errors_count", 700, size=0)
+    for row, sample in enumerate(samples):
+        total += sample["value"] * (row >= 300)
+        sample["value"] = total
+    series = Series.of("errors_count", kind=Kind.POSSIBLE_COUNTER)
+    ((_, record),) = route(replace(as_batch(samples), series=[series]), 1, Entry(0))
+    shard = new_shard()
+    events = shard.consume([frame.unseal(record, Entry, "")]).events
+    assert shard.rates.describe(0) == "rate per second of a counter"
+    assert [event for event in events if event.before > 1000 > event.after] == []

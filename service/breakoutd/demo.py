@@ -1,51 +1,144 @@
-"""Lifelike generated metrics: history with breakouts in it, and then a live feed."""
+"""Lifelike generated metrics that tell a story, once an hour.
+
+A quarter of an hour before the start, a deploy slowed six hosts. Beside them, a spiky series and a daily cycle raise
+nothing. A queue is just starting to back up, which is reported live, and later the deploy is rolled back.
+"""
 
 import asyncio
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from breakoutd import clock
+from breakoutd import clock, markers
+from breakoutd.backends.index import Note
+from breakoutd.events import Event
+from breakoutd.markers import Marker
 from breakoutd.pipeline.service import Service
 from breakoutd.samples import SECOND, Batch, Series
 
-INTERVAL = 10 * SECOND
-HISTORY_SAMPLES = 720
-DEPLOY_SAMPLES_AGO = 90
-HOSTS = [f"web-{number}" for number in range(1, 7)]
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
 
-Shape = Callable[[NDArray[np.int64], np.random.Generator], NDArray[np.float64]]
+DEMO = "demo"
+"""The `env` label of its series, and the kind of the note that holds when the story began."""
+STORY = HOUR
+DEPLOY, ROLLBACK = -15 * MINUTE, 12 * MINUTE
+BACKLOG, DRAINED = -1 * MINUTE, 26 * MINUTE
+"""From the start of each telling. They are far enough apart to make an incident each."""
+ROLLOUT = 10 * SECOND
+"""From one host to the next."""
+API = {"env": DEMO, "service": "api"}
+
+Times = NDArray[np.int64]
+Values = NDArray[np.float64]
 
 
-def _latency(age: NDArray[np.int64], random: np.random.Generator) -> NDArray[np.float64]:
-    return np.where(age >= -DEPLOY_SAMPLES_AGO, 63, 41) * random.lognormal(0, 0.06, len(age))
+class Source(NamedTuple):
+    series: Series
+    values: Callable[[Times, np.random.Generator], Values]
+    """Takes times counted from the start of the story."""
+    interval: int = 10 * SECOND
+    history: int = 2 * HOUR
 
 
-def _pauses(age: NDArray[np.int64], random: np.random.Generator) -> NDArray[np.float64]:
-    return random.normal(12, 1, len(age)) + (random.random(len(age)) < 0.03) * random.uniform(50, 400, len(age))
+def _during(times: Times, start: int, end: int) -> NDArray[np.bool_]:
+    return (times >= start) & ((times - start) % STORY < end - start)
 
 
-SERIES: list[tuple[Series, Shape]] = [
-    *((Series.of("api.latency_ms", {"host": host}), _latency) for host in HOSTS),
-    (Series.of("jvm.gc_pause_ms", {"host": "search-1"}), _pauses),
+def _latency(host: int, usual: float, slowed: float) -> Source:
+    def values(times: Times, random: np.random.Generator) -> Values:
+        deployed = _during(times - host * ROLLOUT, DEPLOY, ROLLBACK)
+        return np.where(deployed, slowed, usual) * random.lognormal(0, 0.045, len(times))
+
+    return Source(Series.of("api.latency_ms", API | {"host": f"web-{host}"}), values)
+
+
+def _pauses(times: Times, random: np.random.Generator) -> Values:
+    spikes = (random.random(len(times)) < 0.035) * random.uniform(40, 300, len(times))
+    return random.normal(12, 1, len(times)) + spikes
+
+
+def _orders(times: Times, random: np.random.Generator) -> Values:
+    angle = 2 * np.pi * times / DAY
+    usual: Values = 520 + 330 * np.sin(angle) + 70 * np.sin(2 * angle + 1)
+    return usual * random.lognormal(0, 0.04, len(times))
+
+
+def _queue(times: Times, random: np.random.Generator) -> Values:
+    return random.poisson(np.where(_during(times, BACKLOG, DRAINED), 190, 80)).astype(np.float64)
+
+
+SOURCES = [
+    *(
+        _latency(host, usual, slowed)
+        for host, (usual, slowed) in enumerate([(41, 63), (39, 62), (44, 64), (42, 61), (40, 59), (43, 66)], 1)
+    ),
+    Source(Series.of("jvm.gc_pause_ms", {"env": DEMO, "service": "search"}), _pauses),
+    Source(Series.of("shop.orders_per_minute", {"env": DEMO, "service": "shop"}), _orders, 15 * MINUTE, 10 * DAY),
+    Source(Series.of("mail.queue_depth", {"env": DEMO, "service": "mail"}), _queue),
 ]
 
 
-async def feed_demo(service: Service) -> None:
-    """Never returns."""
-    random = np.random.default_rng(1)
-    start = clock.now() // INTERVAL * INTERVAL
-    sent = -HISTORY_SAMPLES
-    while True:
-        age = np.arange(sent, (clock.now() - start) // INTERVAL + 1)
-        batch = Batch(
-            [series for series, _ in SERIES],
-            np.repeat(np.arange(len(SERIES), dtype=np.int32), len(age)),
-            np.tile(start + age * INTERVAL, len(SERIES)),
-            np.concatenate([shape(age, random) for _, shape in SERIES]),
-        )
-        await service.health.persist("demo", lambda: service.ingest(batch, {}))  # noqa: B023
-        service.health.forget("demo")
-        sent += len(age)
-        await asyncio.sleep(1)
+def samples(start: int, since: int | None, until: int, random: np.random.Generator) -> Batch:
+    """Those after `since` and up to `until`, of a story that starts at `start`. Without `since`, all history too."""
+    times = []
+    for source in SOURCES:
+        first = until - source.history if since is None else max(since, until - source.history)
+        times.append(np.arange(first // source.interval + 1, until // source.interval + 1) * source.interval)
+    return Batch(
+        [source.series for source in SOURCES],
+        np.repeat(np.arange(len(SOURCES), dtype=np.int32), [len(some) for some in times]),
+        np.concatenate(times),
+        np.concatenate([source.values(some - start, random) for source, some in zip(SOURCES, times, strict=True)]),
+    )
+
+
+def deploys(start: int, since: int | None, until: int) -> list[Marker]:
+    """The markers of the same stretch of time. Made again, they have the same ids."""
+    first = max(since or 0, until - 2 * STORY)
+    found = []
+    for telling in range(max(0, (first - start) // STORY), (until - start) // STORY + 2):
+        for offset, text in ((DEPLOY, f"Deploy api 2.{4 + telling}.0"), (ROLLBACK, f"Roll back api 2.{4 + telling}.0")):
+            if first < (time := start + telling * STORY + offset) <= until:
+                found.append(Marker.of(time, text, API))
+    return found
+
+
+class Demo:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._launched = clock.now()
+        self._random = np.random.default_rng(1)
+        self._sent: int | None = None
+
+    def is_history(self, event: Event) -> bool:
+        """Whether the event comes of the past that the demo made up, for which nobody is to be paged."""
+        return event.labels.get("env") == DEMO and clock.from_datetime(event.detected_at) <= self._launched
+
+    async def feed(self) -> None:
+        """Never returns. Among replicas, one feeds."""
+        await self._service.opened.wait()
+        while True:
+            if 0 in self._service.workers:
+                await self._service.health.persist(DEMO, self._catch_up)
+                self._service.health.forget(DEMO)
+            await asyncio.sleep(0.1 if self._sent is None else 1)
+
+    async def _catch_up(self) -> None:
+        now, start = clock.now(), await self._start()
+        for marker in deploys(start, self._sent, now):
+            await markers.record(self._service.backend, marker)
+        await self._service.ingest(samples(start, self._sent, now, self._random), {})
+        self._sent = now
+
+    async def _start(self) -> int:
+        """After a restart the same story goes on."""
+        if note := await self._service.index.note(DEMO, "start"):
+            return note.time
+        start = self._launched // ROLLOUT * ROLLOUT
+        await self._service.backend.put_notes([Note(DEMO, "start", start, b"")])
+        await self._service.backend.sync()
+        return start

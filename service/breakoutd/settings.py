@@ -1,5 +1,6 @@
 """Settings: flags first, then `BREAKOUTD_*` variables, then a TOML file."""
 
+import base64
 import os
 import re
 import tomllib
@@ -7,6 +8,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -54,6 +56,45 @@ def _pattern(text: str) -> str:
     except re.error as error:
         raise ValueError(f"not a regular expression: {error}") from None
     return text
+
+
+def _is_url(text: str) -> bool:
+    try:
+        parts = urlsplit(text)
+        (parts.hostname or "").encode("idna")
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0 and text.isprintable()
+    except ValueError:  # Its message would quote the URL.
+        return False
+
+
+def _receiver(secret: SecretStr | None) -> SecretStr | None:
+    if secret and not _is_url(secret.get_secret_value()):
+        raise ValueError("give a URL that starts with http:// or https://")
+    return secret
+
+
+def _receivers(secret: SecretStr | None) -> SecretStr | None:
+    if secret and not all(_is_url(url.strip()) for url in secret.get_secret_value().split(",")):
+        raise ValueError("give a URL that starts with http:// or https://, or several with commas between them")
+    return secret
+
+
+def signing_key(secret: SecretStr) -> bytes:
+    """Standard Webhooks writes a key as `whsec_` and then base64. Any other text is itself the key."""
+    text = secret.get_secret_value()
+    if not text.startswith("whsec_"):
+        return text.encode()
+    encoded = text.removeprefix("whsec_")
+    try:
+        return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+    except ValueError:
+        return b""
+
+
+def _signing_secret(secret: SecretStr | None) -> SecretStr | None:
+    if secret and not signing_key(secret):
+        raise ValueError("what follows whsec_ must be base64")
+    return secret
 
 
 Seconds = Annotated[float, BeforeValidator(_seconds), Field(gt=0, le=100 * 365 * 86_400)]
@@ -108,11 +149,19 @@ class Settings(BaseSettings):
     retention: Seconds = 30 * 86_400
     checkpoint_interval: Seconds = 30
 
+    resolve_after: Seconds = 3600
+    public_url: Url | None = None
+    alertmanager_url: Annotated[SecretStr | None, AfterValidator(_receivers)] = None
+    webhook_url: Annotated[SecretStr | None, AfterValidator(_receiver)] = None
+    webhook_secret: Annotated[SecretStr | None, AfterValidator(_signing_secret)] = None
+
     @model_validator(mode="after")
     def _agree(self) -> Self:
         credentials = (self.kafka_sasl, self.kafka_username, self.kafka_password)
         if any(credentials) and not all(credentials):
             raise ValueError("kafka_sasl, kafka_username and kafka_password go together")
+        if bool(self.webhook_url) != bool(self.webhook_secret):
+            raise ValueError("webhook_url and webhook_secret go together")
         if self.output_topic in self.input_topics:
             raise ValueError("output_topic cannot also be one of input_topics")
         return self

@@ -1,10 +1,15 @@
-"""Every Prometheus metric that the service exports. Each label takes its values from a small fixed set."""
+"""Every Prometheus metric that the service exports.
 
-from collections.abc import Mapping
+Each label takes its values from a small fixed set, but for those of `OPEN`, whose series are capped.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
 
 from breakoutd.errors import Cause
 from breakoutd.feeds.reasons import REASONS
@@ -22,8 +27,23 @@ def _counter(name: str, meaning: str, **labels: tuple[str, ...]) -> Counter:
     return counter
 
 
-def _gauge(name: str, meaning: str) -> Gauge:
-    return Gauge(f"breakoutd_{name}", meaning, registry=REGISTRY)
+def _gauge(name: str, meaning: str, *labels: str) -> Gauge:
+    return Gauge(f"breakoutd_{name}", meaning, labels, registry=REGISTRY)
+
+
+class Listing(Collector):
+    """A gauge that is 1 for each of `label_sets`, which need not have the same names."""
+
+    def __init__(self, name: str, meaning: str) -> None:
+        self._name, self._meaning = f"breakoutd_{name}", meaning
+        self.label_sets: Sequence[dict[str, str]] = ()
+        REGISTRY.register(self)
+
+    def collect(self) -> Iterator[Metric]:
+        family = Metric(self._name, self._meaning, "gauge")
+        for labels in self.label_sets:
+            family.add_sample(self._name, labels, 1)
+        yield family
 
 
 ACCEPTED = _counter("samples_accepted_total", "Samples stored in the samples log.")
@@ -42,6 +62,10 @@ EXPIRED = _counter("series_expired_total", "Series forgotten because they had go
 CHECKPOINTS = _counter("checkpoints_total", "Checkpoints written whole.")
 REBALANCES = _counter("rebalances_total", "Times that Kafka gave this replica its share of a topic.")
 ERRORS = _counter("errors_total", "Failures, by cause. Each is also in the log.", cause=get_args(Cause))
+# These three get their `receiver` labels from the receivers that are configured.
+NOTIFIED = _counter("notifications_total", "Openings and ends of breakouts that a receiver took.", receiver=())
+NOTIFY_FAILURES = _counter("notification_failures_total", "Requests that a receiver did not take.", receiver=())
+NOTIFY_PENDING = _gauge("notifications_pending", "Openings and ends of breakouts yet to be delivered.", "receiver")
 
 READY = _gauge("ready", "1 where /readyz answers 200.")
 SERIES = _gauge("series", "Series that this replica holds.")
@@ -51,6 +75,8 @@ CONSUMER_LAG = _gauge("consumer_lag", "Messages not yet read in this replica's i
 QUEUE_DEPTH = _gauge("queue_depth", "Batches in the samples log that wait for this replica's detector.")
 HELD = _gauge("samples_held", "Samples that wait for a slower input partition, to be put in order.")
 CHECKPOINT_AGE = _gauge("checkpoint_age_seconds", "Age of the oldest work that no checkpoint holds yet.")
+OPEN_COUNT = _gauge("open_breakouts", "Breakouts now open. Every replica gives the same number.")
+OPEN = Listing("breakout_open", "1 for each open breakout, with its series' labels; past a cap, for the oldest.")
 
 DETECTION = Histogram(
     "breakoutd_detection_seconds",

@@ -6,13 +6,35 @@ from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
 
-from breakoutd.api import breakouts, detect, ingest, problems, replicas, series, status
+from breakoutd.api import (
+    breakouts,
+    detect,
+    dropped_file,
+    incidents,
+    ingest,
+    markers,
+    page,
+    problems,
+    replicas,
+    schemas,
+    series,
+    status,
+)
 from breakoutd.api.auth import may_read, may_write
 from breakoutd.pipeline.service import Service
 
-OPEN = [status.probes]
-READING = [breakouts.router, detect.router, series.router, status.router, replicas.router]
-WRITING = [ingest.router]
+OPEN = [status.probes, schemas.router, page.router]
+READING = [
+    breakouts.router,
+    incidents.router,
+    markers.reading,
+    detect.router,
+    dropped_file.router,
+    series.router,
+    status.router,
+    replicas.router,
+]
+WRITING = [ingest.router, markers.writing]
 
 
 def create_app(service: Service) -> FastAPI:

@@ -1,13 +1,17 @@
 """Routes for breakouts, all answered from this replica's index."""
 
+import asyncio
 from collections.abc import AsyncIterator
+from contextlib import suppress
+from datetime import datetime
 from typing import Annotated
 
 import msgspec
 from fastapi import APIRouter, Header
 from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
 
-from breakoutd import clock
+from breakoutd import clock, markers
 from breakoutd.api.parameters import (
     Cursor,
     Labels,
@@ -21,19 +25,33 @@ from breakoutd.api.parameters import (
     to_cursor,
 )
 from breakoutd.api.problems import Problem
-from breakoutd.backends.index import Selection
+from breakoutd.api.series import AllReplicas
+from breakoutd.backends.index import CHART, Selection
+from breakoutd.errors import Unavailable
 from breakoutd.events import Event
+from breakoutd.markers import Marker
+from breakoutd.open_breakouts import Followed, Openness
+from breakoutd.pipeline.chart import read_chart
+from breakoutd.pipeline.queries import Question
 from breakoutd.pipeline.service import Service
 
 router = APIRouter(tags=["breakouts"])
 
 KEEP_ALIVE_SECONDS = 15
 STOP_CHECK_SECONDS = 1
+WINDOW_PATIENCE_SECONDS = 1
+"""A chart does without the live window rather than wait for a replica that is away."""
 Place = tuple[Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)], str]
 
 
 class EventStream(StreamingResponse):
     media_type = "text/event-stream"
+
+
+class Chart(BaseModel):
+    breakout: Followed
+    points: list[tuple[datetime, float]] = Field(description="`[timestamp, value]`, oldest first.")
+    markers: list[Marker] = Field(description="Those that concern the series in that time, newest first.")
 
 
 @router.get("/v1/breakouts")
@@ -83,6 +101,27 @@ async def get_breakout(service: OpenService, id: str) -> Event:
     if event is None:
         raise Problem(404, f"no breakout has the id {id!r}")
     return event
+
+
+@router.get("/v1/breakouts/{id}/chart")
+async def get_chart(service: OpenService, replicas: AllReplicas, id: str) -> Chart:
+    """The samples that were kept around a breakout, and those since, for as long as the window reaches back to them."""
+    breakout = await Openness.now(service.settings).follow(service.index, id)
+    if breakout is None:
+        raise Problem(404, f"no breakout has the id {id!r}")
+    points: list[tuple[datetime, float]] = []
+    if note := await service.index.note(CHART, id):
+        times, values = read_chart(note)
+        points = list(zip(map(clock.to_datetime, times.tolist()), values.tolist(), strict=True))
+    with suppress(TimeoutError, Unavailable):
+        async with asyncio.timeout(WINDOW_PATIENCE_SECONDS):
+            window = (await replicas.ask(Question(series_id=int(breakout.series_id, 16)))).points
+        if window and window[0][0] <= (points[-1][0] if points else breakout.timestamp):
+            points += [point for point in window if not points or point[0] > points[-1][0]]
+    first, last = (points[0][0], points[-1][0]) if points else (breakout.timestamp, breakout.detected_at)
+    since, until = clock.from_datetime(first), clock.from_datetime(last) + 1
+    marked = await markers.on_chart(service.index, breakout.metric, breakout.labels, since, until)
+    return Chart(breakout=breakout, points=points, markers=marked)
 
 
 async def _messages(service: Service, selection: Selection, after: int) -> AsyncIterator[str]:

@@ -7,12 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
 
-from breakoutd import events
+from breakoutd import clock, events, markers
 from breakoutd.api.parameters import Cursor, Labels, Limit, Metric, OpenService, Page, from_cursor, to_cursor
 from breakoutd.api.problems import Problem
 from breakoutd.api.replicas import Replicas
 from breakoutd.backends.index import Selection
 from breakoutd.events import Event
+from breakoutd.markers import Marker
 from breakoutd.pipeline.queries import SERIES_EXAMPLE, Question, SeriesState
 
 router = APIRouter(tags=["series"])
@@ -49,12 +50,16 @@ class MetricDetail(BaseModel):
 class SeriesDetail(SeriesState):
     model_config = ConfigDict(
         json_schema_extra={
-            "examples": [SERIES_EXAMPLE | {"points": [["2024-01-01T03:00:00Z", 41.7]], "breakouts": [events.EXAMPLE]}]
+            "examples": [
+                SERIES_EXAMPLE
+                | {"points": [["2024-01-01T03:00:00Z", 41.7]], "breakouts": [events.EXAMPLE], "markers": []}
+            ]
         }
     )
 
     points: list[tuple[datetime, float]] = Field(description="The window as `[timestamp, value]`, oldest first.")
     breakouts: list[Event] = Field(description=f"The latest {LATEST_BREAKOUTS}, newest first.")
+    markers: list[Marker] = Field(description="Those that concern it, from the start of the window on, newest first.")
 
 
 @router.get("/v1/metrics")
@@ -100,7 +105,9 @@ async def get_series(service: OpenService, replicas: AllReplicas, series_id: str
         answer = await replicas.ask(Question(series_id=int(series_id, 16)))
         for state in answer.series:
             breakouts = await service.index.newest(Selection(series_id=series_id), LATEST_BREAKOUTS)
-            return SeriesDetail(**dict(state), points=answer.points, breakouts=breakouts)
+            since = clock.from_datetime(answer.points[0][0]) if answer.points else clock.now()
+            marked = await markers.on_chart(service.index, state.metric, state.labels, since, markers.FOREVER)
+            return SeriesDetail(**dict(state), points=answer.points, breakouts=breakouts, markers=marked)
     raise Problem(404, f"no series has the id {series_id!r}")
 
 

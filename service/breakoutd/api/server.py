@@ -17,7 +17,9 @@ from aiokafka.errors import KafkaError
 
 from breakoutd.api.app import create_app
 from breakoutd.api.listener import url_of
-from breakoutd.demo import feed_demo
+from breakoutd.demo import Demo
+from breakoutd.notify.gauge import export_open_breakouts
+from breakoutd.notify.sender import start_senders
 from breakoutd.pipeline.service import Service
 from breakoutd.settings import Settings
 
@@ -67,8 +69,11 @@ async def _serve(settings: Settings, listener: socket.socket) -> None:
         signal.signal(number, stop)
     service.start()
     service.spawn(_announce(service))
-    if settings.demo:
-        service.spawn(feed_demo(service))
+    service.spawn(export_open_breakouts(service))
+    demo = Demo(service) if settings.demo else None
+    if demo:
+        service.spawn(demo.feed())
+    start_senders(service, muted=demo.is_history if demo else lambda event: False)
     storage = f"Kafka at {settings.kafka}" if settings.kafka else f"SQLite in {settings.data_dir}"
     log.info("listening on %s, with %s", url_of(listener), storage)
     try:

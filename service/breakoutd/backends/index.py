@@ -2,11 +2,15 @@
 
 import asyncio
 import contextlib
+import math
 import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import msgspec
+
+from breakoutd.backends import grouping
 from breakoutd.backends.database import Database
 from breakoutd.clock import from_datetime
 from breakoutd.events import Event
@@ -14,21 +18,31 @@ from breakoutd.events import Event
 MAX_EVENTS = 1_000_000
 MAX_NOTES_OF_A_KIND = 100_000
 
-SCHEMA = """
+SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS breakouts (
     sequence INTEGER PRIMARY KEY AUTOINCREMENT,
     id TEXT NOT NULL UNIQUE,
     series_id TEXT NOT NULL,
     metric TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    direction TEXT NOT NULL,
+    size REAL NOT NULL,            -- of the relative change; infinite for a change from 0
     timestamp INTEGER NOT NULL,
-    detected_at INTEGER NOT NULL,
+    opened_at INTEGER NOT NULL,    -- detected_at, or stored_at for a producer whose clock is ahead
     stored_at INTEGER NOT NULL,
+    incident TEXT,                 -- as it was on arrival: a later merge of incidents leaves it be
+    undoes_at INTEGER,             -- for a return, the opened_at of the breakout that it undoes
+    reverted_by TEXT,
+    labels TEXT NOT NULL,
+    words TEXT NOT NULL,           -- what a search looks in
     event TEXT NOT NULL
 );
 CREATE INDEX IF NOT EXISTS breakouts_by_time ON breakouts (timestamp, id);
 CREATE INDEX IF NOT EXISTS breakouts_by_metric ON breakouts (metric, timestamp, id);
 CREATE INDEX IF NOT EXISTS breakouts_by_series ON breakouts (series_id, timestamp, id);
 CREATE INDEX IF NOT EXISTS breakouts_by_age ON breakouts (stored_at);
+CREATE INDEX IF NOT EXISTS breakouts_by_opening ON breakouts (opened_at);
+{grouping.SCHEMA}
 CREATE TABLE IF NOT EXISTS notes (
     kind TEXT NOT NULL,
     key TEXT NOT NULL,
@@ -63,6 +77,9 @@ class Selection:
     series_id: str | None = None
     since: int | None = None
     until: int | None = None
+    direction: str | None = None
+    words: Sequence[str] = ()
+    """Lower-case texts that must each occur in the metric or its labels."""
 
     def as_sql(self) -> tuple[str, list[Any]]:
         tests = {
@@ -70,12 +87,13 @@ class Selection:
             "series_id = ?": self.series_id,
             "timestamp >= ?": self.since,
             "timestamp < ?": self.until,
+            "direction = ?": self.direction,
         }
         given = {test: value for test, value in tests.items() if value is not None}
-        has_label = "EXISTS (SELECT 1 FROM json_each(event, '$.labels') WHERE key = ? AND value = ?)"
+        has_label = "EXISTS (SELECT 1 FROM json_each(labels) WHERE key = ? AND value = ?)"
         return (
-            " AND ".join(["1", *given, *[has_label] * len(self.labels)]),
-            [*given.values(), *(text for label in self.labels for text in label)],
+            " AND ".join(["1", *given, *["instr(words, ?)"] * len(self.words), *[has_label] * len(self.labels)]),
+            [*given.values(), *self.words, *(text for label in self.labels for text in label)],
         )
 
 
@@ -88,12 +106,7 @@ class Index:
 
     async def add_events(self, events: Sequence[tuple[Event, int]]) -> list[Event]:
         """Store `(event, time stored)` pairs, and return the events whose ids were new."""
-
-        def insert(connection: sqlite3.Connection) -> list[Event]:
-            statement = "INSERT OR IGNORE INTO breakouts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
-            return [event for event, at in events if connection.execute(statement, _columns(event, at)).rowcount]
-
-        new = await self.database.run(insert)
+        new = await self.database.run(lambda db: [event for event, at in events if _insert(db, event, at)])
         if new:
             self._arrived.set()
             self._arrived = asyncio.Event()
@@ -126,15 +139,19 @@ class Index:
         rows = await self.database.rows("SELECT id FROM breakouts WHERE sequence = ?", (sequence,))
         return str(rows[0][0]) if rows else None
 
+    async def wait_for_arrival(self, after: int, wait: float) -> None:
+        """Return once there is an event after the sequence number `after`, or `wait` seconds have passed."""
+        arrived = self._arrived
+        if await self.last_sequence() <= after:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(arrived.wait(), wait)
+
     async def arrivals(self, after: int, selection: Selection, wait: float) -> tuple[int, list[Event]]:
         """Return the sequence number to go on after, and the selected events up to it.
 
         Where nothing has arrived since `after`, it first waits up to `wait` seconds.
         """
-        arrived = self._arrived
-        if await self.last_sequence() <= after:
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(arrived.wait(), wait)
+        await self.wait_for_arrival(after, wait)
         where, parameters = selection.as_sql()
         query = (
             f"SELECT sequence, iif({where}, event, NULL) FROM breakouts WHERE sequence > ? ORDER BY sequence LIMIT 500"
@@ -169,6 +186,7 @@ class Index:
                 "(SELECT sequence FROM breakouts ORDER BY sequence DESC LIMIT 1 OFFSET ?)",
                 (MAX_EVENTS,),
             )
+            grouping.drop_empty(connection)
             for (kind,) in connection.execute("SELECT DISTINCT kind FROM notes").fetchall():
                 connection.execute("DELETE FROM notes WHERE kind = ? AND stored_at < ?", (kind, stored_before))
                 connection.execute(
@@ -180,6 +198,46 @@ class Index:
         await self.database.run(delete)
 
 
-def _columns(event: Event, stored_at: int) -> tuple[Any, ...]:
-    times = from_datetime(event.timestamp), from_datetime(event.detected_at), stored_at
-    return event.id, event.series_id, event.metric, *times, event.model_dump_json()
+def _insert(connection: sqlite3.Connection, event: Event, stored_at: int) -> bool:
+    """False where the id is known already."""
+    if connection.execute("SELECT 1 FROM breakouts WHERE id = ?", (event.id,)).fetchone():
+        return False
+    began = from_datetime(event.timestamp)
+    (sequence,) = connection.execute("SELECT coalesce(max(sequence), 0) + 1 FROM breakouts").fetchone()
+    columns = {
+        "id": event.id,
+        "series_id": event.series_id,
+        "metric": event.metric,
+        "kind": event.kind,
+        "direction": event.direction,
+        "size": math.inf if (size := event.relative_change) is None or math.isnan(size) else abs(size),
+        "timestamp": began,
+        "opened_at": min(from_datetime(event.detected_at), stored_at),
+        "stored_at": stored_at,
+        "incident": grouping.place(connection, began, sequence, event.id),
+        "undoes_at": _revert(connection, event) if event.reverts else None,
+        "labels": msgspec.json.encode(event.labels).decode(),
+        "words": " ".join([event.metric, *map("=".join, event.labels.items())]).lower(),
+        "event": event.model_dump_json(),
+    }
+    places = ", ".join("?" * len(columns))
+    connection.execute(f"INSERT INTO breakouts ({', '.join(columns)}) VALUES ({places})", [*columns.values()])
+    return True
+
+
+def _revert(connection: sqlite3.Connection, event: Event) -> int | None:
+    """Mark what a return undoes: the breakout that it names, and the series' changes of the same sort since.
+
+    Returns when the named breakout opened. That is None where it is unknown, or is itself a return, since to undo
+    a return is to break out again.
+    """
+    query = "SELECT timestamp, iif(undoes_at IS NULL, opened_at, NULL) FROM breakouts WHERE id = ?"
+    if not (undone := connection.execute(query, (event.reverts,)).fetchone()):
+        return None
+    connection.execute(
+        "UPDATE breakouts SET reverted_by = ? "
+        "WHERE series_id = ? AND timestamp >= ? AND timestamp < ? AND (kind = 'spread') = ? AND reverted_by IS NULL",
+        (event.id, event.series_id, undone[0], from_datetime(event.timestamp), event.kind == "spread"),
+    )
+    opened_at: int | None = undone[1]
+    return opened_at

@@ -1,0 +1,48 @@
+"""A JSON webhook, signed as the Standard Webhooks specification has it."""
+
+import base64
+import hmac
+from dataclasses import dataclass
+from hashlib import blake2b
+from typing import Self
+
+import msgspec
+
+from breakoutd import clock, wording
+from breakoutd.notify.notice import Notice, Post
+from breakoutd.samples import SECOND
+from breakoutd.settings import Settings, signing_key
+
+
+@dataclass(frozen=True, repr=False)
+class Webhook:
+    url: str
+    key: bytes
+    name: str = "webhook"
+    repeat_seconds: float | None = None
+
+    @classmethod
+    def configured(cls, settings: Settings) -> list[Self]:
+        url, secret = settings.webhook_url, settings.webhook_secret
+        return [cls(url.get_secret_value(), signing_key(secret))] if url and secret else []
+
+    def post(self, notice: Notice) -> Post:
+        kind, now = "breakouts.opened" if notice.open else "breakouts.resolved", clock.now()
+        incident = notice.incident.model_dump(mode="json", exclude={"breakouts"}) | {
+            "id": notice.incident_id,
+            "summary": wording.headline(notice.incident),
+            "url": notice.link("incidents", notice.incident_id),
+        }
+        breakouts = [
+            breakout.model_dump(mode="json")
+            | {"summary": wording.summary(breakout), "url": notice.link("breakouts", breakout.id)}
+            for breakout, _ in notice.breakouts
+        ]
+        data = {"incident": incident, "breakouts": breakouts}
+        body = msgspec.json.encode({"type": kind, "timestamp": clock.to_datetime(now), "data": data})
+        subject = " ".join([kind, *sorted(breakout.id for breakout, _ in notice.breakouts)])
+        message_id, sent = f"msg_{blake2b(subject.encode(), digest_size=12).hexdigest()}", str(now // SECOND)
+        digest = hmac.digest(self.key, f"{message_id}.{sent}.".encode() + body, "sha256")
+        signature = f"v1,{base64.b64encode(digest).decode()}"
+        headers = {"webhook-id": message_id, "webhook-timestamp": sent, "webhook-signature": signature}
+        return Post(self.url, body, headers)

@@ -1,0 +1,67 @@
+// Figures, times and breakouts in words. wording.py says the same of a breakout in notifications.
+
+const LEADS = { shift: "", ramp: "ramp ", spread: "spread " };
+const FEWEST_DIGITS = 3;
+const MOST_DIGITS = 15;
+const UNITS = [["d", 86_400_000], ["h", 3_600_000], ["min", 60_000], ["s", 1000]];
+
+const fixed = (value, places) =>
+  value.toLocaleString("en-US", { minimumFractionDigits: places, maximumFractionDigits: places });
+
+export function figure(value, digits = FEWEST_DIGITS) {
+  if (!value) return value === 0 ? "0" : "unknown";
+  const scientific = value.toExponential(digits - 1);
+  const exponent = Number(scientific.split("e")[1]);
+  return exponent < -5 || exponent >= 15 ? scientific : fixed(value, Math.max(0, digits - 1 - exponent));
+}
+
+/** The medians before and after, with as many digits as it takes to tell them apart. */
+export function figures({ before, after }) {
+  let digits = FEWEST_DIGITS;
+  while (digits < MOST_DIGITS && figure(before, digits) === figure(after, digits)) digits += 1;
+  return [figure(before, digits), figure(after, digits)];
+}
+
+/** Such as "up 53%". */
+export function change({ kind = "shift", reverts, direction, relative_change }) {
+  const share = Math.abs(relative_change ?? 0);
+  const size = share >= 0.01 && share < 1000 ? ` ${fixed(100 * share, 0)}%` : "";
+  return `${LEADS[kind]}${reverts ? "back " : ""}${direction}${size}`;
+}
+
+export const fromTo = (breakout) => `from ${figures(breakout).join(" to ")}`;
+
+/** Such as "up 53%, from 41.2 to 63.0". */
+export const inWords = (breakout) => `${change(breakout)}, ${fromTo(breakout)}`;
+
+export const counted = (count, one, many = `${one}s`) => `${fixed(count, 0)} ${count === 1 ? one : many}`;
+
+export const sentence = (text) => text[0].toUpperCase() + text.slice(1);
+
+/** Such as "2 min 50 s". */
+export function duration(milliseconds, parts = 2) {
+  const first = UNITS.findIndex(([, size]) => milliseconds >= size);
+  if (first < 0) return `${Math.round(milliseconds)} ms`;
+  let rest = milliseconds;
+  const amounts = UNITS.slice(first, first + parts).map(([unit, size]) => {
+    const amount = Math.floor(rest / size);
+    rest -= amount * size;
+    return amount && `${fixed(amount, 0)} ${unit}`;
+  });
+  return amounts.filter(Boolean).join(" ");
+}
+
+export function ago(time) {
+  const age = Date.now() - time;
+  if (Math.abs(age) < 60_000) return "just now";
+  return age > 0 ? `${duration(age, 1)} ago` : `in ${duration(-age, 1)}`;
+}
+
+/** In the browser's own zone. The date is left out for today, and the year for this year. */
+export function moment(time, zone = false) {
+  const [date, today] = [new Date(time), new Date()];
+  const day = date.toDateString() === today.toDateString() ? {} : { month: "short", day: "numeric" };
+  const year = date.getFullYear() === today.getFullYear() ? {} : { year: "numeric" };
+  const clock = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" };
+  return date.toLocaleString("en-US", { ...year, ...day, ...clock, timeZoneName: zone ? "short" : undefined });
+}

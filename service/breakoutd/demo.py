@@ -57,7 +57,7 @@ def _latency(host: int, usual: float, slowed: float) -> Source:
 
 
 def _pauses(times: Times, random: np.random.Generator) -> Values:
-    spikes = (random.random(len(times)) < 0.035) * random.uniform(40, 300, len(times))
+    spikes = (random.random(len(times)) < 0.06) * random.uniform(40, 300, len(times))
     return random.normal(12, 1, len(times)) + spikes
 
 

@@ -23,7 +23,7 @@ from breakoutd.api import (
 from breakoutd.api.auth import may_read, may_write
 from breakoutd.pipeline.service import Service
 
-OPEN = [status.probes, schemas.router, page.router]
+OPEN = [status.probes, page.router]
 READING = [
     breakouts.router,
     incidents.router,
@@ -31,6 +31,7 @@ READING = [
     detect.router,
     dropped_file.router,
     series.router,
+    schemas.router,
     status.router,
     replicas.router,
 ]

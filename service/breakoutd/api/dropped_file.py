@@ -34,7 +34,7 @@ USE_THE_COMMAND = "`breakoutd detect` takes larger files."
 _ONE_AT_A_TIME = ThreadPoolExecutor(1, "dropped-file")
 _waiting = asyncio.Semaphore(MAX_WAITING)
 
-Text = Annotated[str | None, Query(max_length=300)]
+Text = Annotated[str | None, Query(max_length=300, pattern=r"^[^\x00]*$")]
 
 
 async def _options(

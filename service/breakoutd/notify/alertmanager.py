@@ -23,14 +23,14 @@ CLOCK_SKEW = timedelta(seconds=2)
 class Alertmanager:
     name: str
     url: str
-    repeat_seconds: float | None = REPEAT_SECONDS
+    repeat_seconds: float
 
     @classmethod
     def configured(cls, settings: Settings) -> list[Self]:
         """Each member of an Alertmanager cluster must be sent every alert, and may be down on its own."""
         urls = settings.alertmanager_url.get_secret_value().split(",") if settings.alertmanager_url else []
         return [
-            cls("alertmanager" if number == 1 else f"alertmanager-{number}", _endpoint(url.strip()))
+            cls("alertmanager" if number == 1 else f"alertmanager-{number}", _endpoint(url.strip()), REPEAT_SECONDS)
             for number, url in enumerate(urls, 1)
         ]
 

@@ -2,11 +2,12 @@
 
 import { h } from "./dom.js";
 import { age, badge, breakoutRow, chips, markerList, time } from "./parts.js";
-import { counted, duration } from "./words.js";
+import { counted, duration, sentence } from "./words.js";
 
 export function headline({ count, returns, metrics, metric_count }) {
   const others = metric_count === 2 ? ` and ${metrics[1]}` : ` and ${counted(metric_count - 1, "more metric")}`;
-  const what = counted(count, returns === count ? "return" : "breakout");
+  const noun = returns === count ? "return" : "breakout";
+  const what = count === 1 ? sentence(noun) : counted(count, noun);
   return `${what} in ${metrics[0]}${metric_count > 1 ? others : ""}`;
 }
 
@@ -37,7 +38,7 @@ export function incidentCard(incident, { heading, breakouts, sparks, footer }) {
     h(
       "ul",
       { class: "rows" },
-      breakouts.map((one) => breakoutRow(one, sparks.ofBreakout(one), incident.count > 1 ? incident.labels : {})),
+      breakouts.map((one) => breakoutRow(one, sparks.ofBreakout(one), incident.labels)),
     ),
     footer,
   );

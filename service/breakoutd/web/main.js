@@ -85,7 +85,7 @@ function showSignIn(refusal) {
   connection.textContent = "";
   document.getElementById("sign-out").hidden = true;
   replace(main, signIn(refusal, start));
-  main.querySelector("input").focus();
+  main.querySelector("[name=token]").focus();
 }
 
 /** A hidden tab gives its stream up, since a browser allows a host only six connections in all. */

@@ -30,7 +30,7 @@ export function refresher(work, signal) {
     if (mine.signal.aborted) return;
     attempt = null;
     const rest = Math.max(SOONEST_MS, REST * (Date.now() - started));
-    restedAt = Date.now() + Math.min(rest, REGULAR_MS);
+    restedAt = Date.now() + Math.min(rest, REGULAR_MS / 2);
     wait(wanted ? restedAt - Date.now() : isWell ? REGULAR_MS : TROUBLED_MS);
   }
 

@@ -22,6 +22,8 @@ export function signIn(refusal, onDone) {
     h(
       "form",
       { class: "fields", onsubmit },
+      // Password managers file a secret under a user's name.
+      h("input", { hidden: true, value: "read token", autocomplete: "username" }),
       h("label", {}, "Read token", token),
       h("label", { class: "check" }, lasting, "Remember it on this device"),
       h("button", { class: "primary" }, "Sign in"),

@@ -1,0 +1,132 @@
+import pytest
+
+from breakoutd import clock
+from tests.made_events import MINUTE, event, minutes_ago, revert
+
+
+@pytest.fixture
+async def api(running):
+    """`publish(*events)` and `get(path, **parameters)` on an embedded service."""
+    async with running(ready=False) as (service, client):
+
+        async def get(path="/v1/incidents", status=200, **parameters):
+            reply = await client.get(path, params=parameters)
+            assert reply.status_code == status, reply.text
+            return reply.json()
+
+        client.service, client.read = service, get
+        client.publish = lambda *events: service.backend.publish(events)
+        yield client
+
+
+def ids(breakouts):
+    return [one["id"] if isinstance(one, dict) else one.id for one in breakouts]
+
+
+async def open_ids(api):
+    return sorted(ids(one for found in (await api.read(open=True))["items"] for one in found["breakouts"]))
+
+
+async def test_an_incident_has_what_its_breakouts_share_and_the_earliest_and_largest_first(api):
+    began = minutes_ago(10)
+    late = event(began + MINUTE, "errors", after=4000, service="api", zone="a")
+    small = event(began, after=50, service="api", zone="a", host="1")
+    large = event(began, after=4, service="api", zone="b", host="2")
+    from_zero = event(began, before=0, service="api", zone="a", host="3")
+    await api.publish(late, small, large, from_zero, event(minutes_ago(600), "disk"))
+
+    recent, old = (await api.read())["items"]
+    assert ids(recent["breakouts"]) == ids([from_zero, large, small, late])
+    assert (recent["id"], recent["count"], recent["open"]) == (late.id, 4, 4)
+    assert (recent["labels"], recent["metrics"]) == ({"service": "api"}, ["cpu", "errors"])
+    assert (old["metrics"], old["open"]) == (["disk"], 0)
+    assert await api.read(f"/v1/incidents/{small.id}") == recent | {"next": None}
+    await api.read("/v1/incidents/unknown", 404)
+
+
+async def test_filters_narrow_an_incident_to_the_breakouts_that_pass(api):
+    began = minutes_ago(10)
+    rise, fall = event(began, "Größe.100%", host="Web-1"), event(began + MINUTE, "cpu", after=1, host="db")
+    old = event(minutes_ago(600), "cpu", host="db")
+    await api.publish(rise, fall, old)
+    between = clock.to_datetime(began + 1).isoformat()
+    for filters, wanted in [
+        ({"q": "GRÖßE host=web"}, [rise]),
+        ({"q": "%"}, [rise]),
+        ({"q": "_"}, []),
+        ({"metric": "cpu"}, [fall, old]),
+        ({"label": "host=db", "direction": "up"}, [old]),
+        ({"open": True}, [rise, fall]),
+        ({"since": between}, [fall]),
+        ({"until": between}, [rise, old]),
+    ]:
+        items = (await api.read(**filters))["items"]
+        assert ids(one for item in items for one in item["breakouts"]) == ids(wanted), filters
+        assert sum(item["count"] for item in items) == len(wanted)
+
+
+async def test_paging_gives_every_incident_and_breakout_once(api):
+    apart = [event(minutes_ago(60 * hours), "rare" if hours % 230 == 0 else "cpu") for hours in range(1, 500)]
+    began = minutes_ago(5)
+    together = [event(began, before=number % 3, host=str(number)) for number in range(25)]
+    await api.publish(*apart, *together)
+
+    async def every(path, field, **parameters):
+        pages = [await api.read(path, **parameters)]
+        while pages[-1]["next"]:
+            pages.append(await api.read(path, **parameters, cursor=pages[-1]["next"]))
+        return ids(item for page in pages for item in page[field])
+
+    assert await every("/v1/incidents", "items", limit=150) == ids([together[0], *apart])
+    assert await every("/v1/incidents", "items", limit=1, q="rare") == ids([apart[229], apart[459]])
+    assert sorted(await every(f"/v1/incidents/{together[7].id}", "breakouts", limit=4)) == sorted(ids(together))
+    await api.read(status=400, cursor="nonsense")
+
+
+async def test_a_return_closes_what_it_undoes_and_opens_nothing(api):
+    first, second = event(minutes_ago(45)), event(minutes_ago(40), before=60, after=90)
+    spread, other = event(minutes_ago(39), kind="spread"), event(minutes_ago(38), host="other")
+    await api.publish(first, second, spread, other)
+    assert await open_ids(api) == sorted(ids([first, second, spread, other]))
+
+    back = revert(first, minutes_ago(20))
+    await api.publish(back)
+    assert await open_ids(api) == sorted(ids([spread, other]))
+    recovery, incident = (await api.read())["items"]
+    assert (recovery["returns"], incident["reverted"], incident["breakouts"][1]["reverted_by"]) == (1, 2, back.id)
+
+    again = revert(back, minutes_ago(5))
+    await api.publish(again)
+    assert again.id in await open_ids(api)
+
+
+async def test_losing_a_level_that_held_for_days_is_a_breakout_like_any_other(api):
+    improvement = event(minutes_ago(7 * 24 * 60), before=60, after=40)
+    regression = revert(improvement, minutes_ago(5))
+    await api.publish(improvement, regression)
+    assert await open_ids(api) == [regression.id]
+
+
+async def test_an_incident_goes_when_its_last_breakout_is_past_retention(api):
+    first, second = event(minutes_ago(9)), event(minutes_ago(8), host="b")
+    await api.service.index.add_events([(first, 1), (second, 3)])
+    await api.service.index.prune(2)
+    assert ids((await api.read(f"/v1/incidents/{first.id}"))["breakouts"]) == [second.id]
+    await api.service.index.prune(4)
+    assert await api.service.index.database.rows("SELECT * FROM incidents") == []
+
+
+async def test_an_incident_shows_the_markers_just_before_it_that_may_concern_it(api):
+    began = minutes_ago(10)
+    await api.publish(event(began, service="api", host="1"), event(began + MINUTE, service="api", host="2"))
+    for minutes, text, labels in [
+        (-90, "too early", {}),
+        (-20, "for all", {}),
+        (-3, "for one host", {"host": "2", "version": "7"}),
+        (-2, "for another service", {"service": "shop"}),
+        (-1, "for the service", {"service": "api"}),
+        (5, "too late", {}),
+    ]:
+        await api.post("/v1/markers", json={"time": began + minutes * MINUTE, "text": text, "labels": labels})
+    [incident] = (await api.read())["items"]
+    assert [marker["text"] for marker in incident["markers"]] == ["for the service", "for one host", "for all"]

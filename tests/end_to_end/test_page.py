@@ -1,0 +1,224 @@
+"""The web page in headless Chromium. Every test also fails on a console error or a request to another address."""
+
+import contextlib
+import os
+import re
+import subprocess
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests import needs
+from tests.breakoutd.test_wording import CASES
+from tests.live_workload import RETURN, STEP, live
+from tests.process import Replica
+from tests.workload import stepped
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+PATIENCE_MS = 60_000
+MARKUP = "<b>cpu</b>"
+SCRIPT = '"><img src=x onerror=alert(1)>'
+WORDS = "up 50%, from 40.0 to 60.0"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = needs.program("chromium")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    """It has an incident of eight hosts after a deploy, and an old breakout whose names are markup."""
+    replica = Replica(tmp_path_factory.mktemp("page")).start()
+    hosts = [live("api.latency", seed, service="api", host=f"web-{seed}")[:RETURN] for seed in range(8)]
+    odd = stepped(MARKUP, length=1500, note=SCRIPT, long="x" * 500)
+    replica.http.post("/v1/samples", json=[*odd, *(sample for host in hosts for sample in host)])
+    replica.http.post("/v1/markers", json={"time": hosts[0][STEP - 6]["timestamp"], "text": "Deploy 7"})
+    replica.http.post("/v1/markers", json={"time": odd[295]["timestamp"], "text": SCRIPT})
+    replica.breakouts(9)
+    yield replica
+    replica.kill()
+
+
+@pytest.fixture
+def visit(browser):
+    """`visit(url)` gives a page. `refusals` matches the failed requests that the test brings about on purpose."""
+    faults = []
+    with contextlib.ExitStack() as stack:
+
+        def open_page(url, refusals="(?!)", **options):
+            page = stack.enter_context(browser.new_context(**options)).new_page()
+            page.set_default_timeout(PATIENCE_MS)
+            home = re.match("http://[^/]+/?", url)[0]
+            page.on("console", lambda line: re.search(refusals, line.text) or faults.append(line.text))
+            page.on("pageerror", lambda error: faults.append(error.stack))
+            page.on("request", lambda request: request.url.startswith(home) or faults.append(request.url))
+            page.goto(url)
+            return page
+
+        yield open_page
+    assert faults == []
+
+
+def drop(page, name, text):
+    make = "([name, text]) => { const data = new DataTransfer(); data.items.add(new File([text], name)); return data }"
+    page.dispatch_event("main", "drop", {"dataTransfer": page.evaluate_handle(make, [name, text])})
+
+
+def test_an_incident_leads_to_a_chart_that_says_what_happened(visit, service):
+    page = visit(service.url)
+    card = page.locator(".incident", has_text="8 breakouts in api.latency")
+    expect(card.locator("header")).to_contain_text(re.compile(r"Open.*service=api.*Deploy 7.*\d+ s before it began"))
+    expect(card.locator(".spark svg")).to_have_count(6)
+    card.get_by_text("2 more breakouts").click()
+    expect(page.locator(".breakout")).to_have_count(8)
+    page.locator(".breakout", has_text="host=web-3").click()
+
+    [event] = service.items("/v1/breakouts", label="host=web-3")
+    expect(page).to_have_url(f"{service.url}/#/breakouts/{event['id']}")
+    for link in (None, "The series now"):
+        if link:
+            page.get_by_text(link).click()
+            expect(page.locator(".badge")).to_have_text("Watching")
+        expect(page.locator(".verdict")).to_contain_text(WORDS)
+        expect(page.locator(".chart .flag")).to_have_text(["began", "confirmed", "Deploy 7"])
+        expect(page.locator(".chart .tag")).to_have_text(["40.0", "60.0"])
+        marker, began, confirmed, before, after = page.evaluate(
+            "parts => parts.map(part => document.querySelector(`line.${part}`).getBoundingClientRect())",
+            ["marker", "began", "confirmed", "median.before", "median.up"],
+        )
+        assert before["left"] < marker["x"] < began["x"] < confirmed["x"] < after["right"]
+        assert after["y"] < before["y"]
+
+
+def test_the_list_is_live_and_keeps_the_keyboards_place(visit, service):
+    page = visit(f"{service.url}/#/?q=fresh")
+    # With no regular refresh, only the stream can bring the news.
+    page.add_init_script("const wait = setTimeout; window.setTimeout = (work, ms) => ms === 10000 || wait(work, ms)")
+    page.reload()
+    expect(page.get_by_text("No breakouts match")).to_be_visible()
+    expect(page.locator("#connection")).to_have_text("Live")
+    samples = stepped("fresh", length=700)
+    service.http.post("/v1/samples", json=samples[:400])
+    page.locator(".breakout").focus()
+    returned = [sample | {"value": sample["value"] - 20} for sample in samples[400:]]
+    service.http.post("/v1/samples", json=returned)
+    expect(page.locator(".incident .badge")).to_have_text(["Recovery", "Reverted"])
+    expect(page.locator(".breakout").last).to_be_focused()
+
+
+def test_search_and_filters_narrow_the_list_and_are_in_its_address(visit, service):
+    page = visit(service.url)
+    expect(page.locator(".incident").first).to_be_visible()
+    page.keyboard.type("/WEB-5")
+    expect(page.locator(".breakout")).to_have_count(1)
+    expect(page.locator("aside .series")).to_have_count(1)
+    page.get_by_label("Direction").select_option("down")
+    expect(page.get_by_text("No breakouts match")).to_be_visible()
+    page.reload()
+    expect(page.get_by_role("searchbox")).to_have_value("WEB-5")
+    page.get_by_text("Clear the filters").click()
+    page.get_by_role("link", name="service=api", exact=True).click()
+    expect(page.locator(".incident")).to_have_count(1)
+    page.get_by_label("Remove filter service=api").click()
+    expect(page.locator(".incident", has_text=MARKUP)).to_be_visible()
+    page.get_by_label("Time").select_option("1h")
+    expect(page.locator(".incident")).to_have_count(1)
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_names_stay_text_and_inside_the_screen_on_every_view(visit, service, width):
+    [event] = service.items("/v1/breakouts", metric=MARKUP)
+    page = visit(service.url, viewport={"width": width, "height": 800})
+    views = ["", "series", f"series/{event['series_id']}", f"incidents/{event['id']}", f"breakouts/{event['id']}"]
+    for view in views:
+        page.goto(f"{service.url}/#/{view}")
+        page.reload()
+        expect(page.locator("main")).to_contain_text(MARKUP)
+        expect(page.locator("main")).to_contain_text(SCRIPT)
+        expect(page.locator("main b, main img")).to_have_count(0)
+        assert page.evaluate("document.documentElement.scrollWidth") == width, view
+    # The window moved on from this breakout a thousand samples ago.
+    expect(page.locator(".chart .median")).to_have_count(2)
+
+
+def test_a_chart_is_reached_and_read_by_keyboard(visit, service):
+    page = visit(f"{service.url}/#/?q=web-1")
+    expect(page.locator(".breakout")).to_be_visible()
+    for target, key in ((".breakout", "Enter"), (".chart", "ArrowLeft")):
+        expect(page.locator(target)).to_be_visible()
+        for _ in range(30):
+            page.keyboard.press("Tab")
+            if page.locator(f"{target}:focus").count():
+                break
+        page.keyboard.press(key)
+    samples = live(seed=1)
+    expect(page.locator(".reading strong")).to_have_text(f"{samples[STEP]['value']}.00")
+    page.keyboard.press("ArrowLeft")
+    expect(page.locator(".reading strong")).to_have_text(f"{samples[STEP - 1]['value']}.00")
+
+
+def test_it_follows_the_systems_theme_until_told_otherwise(visit, service):
+    page = visit(service.url, color_scheme="dark")
+    expect(page.locator("body")).to_have_css("background-color", "rgb(14, 17, 22)")
+    page.get_by_label("Switch between light and dark").click()
+    page.reload()
+    expect(page.locator("body")).to_have_css("background-color", "rgb(245, 246, 248)")
+
+
+def test_a_dropped_file_shows_its_breakouts_and_asks_what_it_cannot_know(visit, service):
+    page = visit(service.url, refusals="status of 422")
+    rows = [f"03/04/2024 {row // 60:02}:{row % 60:02},{sample['value']}" for row, sample in enumerate(live()[:RETURN])]
+    drop(page, "load.csv", "\n".join([f"time,{MARKUP}", *rows]))
+    page.get_by_label("Order of dates").select_option("dmy")
+    page.get_by_text("Read again").click()
+    expect(page.locator(".found li")).to_have_text(re.compile(rf"{WORDS} Apr 3, 2024.*row {STEP}"))
+    expect(page.locator(".chart .median")).to_have_count(2)
+    expect(page.locator("h3")).to_have_text(MARKUP)
+
+    for number, values in enumerate([[5] * 50, [7], [1e308, -1e308] * 20, [1e-320, 0] * 20]):
+        text = "\n".join(map(str, values)).encode()
+        page.set_input_files("input[type=file]", {"name": f"{number}.csv", "mimeType": "text/csv", "buffer": text})
+        expect(page.get_by_text(f"No breakouts in {number}.csv")).to_be_visible()
+        expect(page.locator(".chart .samples")).to_have_count(1)
+
+
+def test_the_page_words_a_breakout_as_notifications_do(visit, service):
+    say = "async events => events.map((await import('./page/words.js')).inWords)"
+    said = visit(service.url).evaluate(say, [event.model_dump(mode="json") for event, _ in CASES])
+    assert said == [words for _, words in CASES]
+
+
+def test_a_link_to_nothing_says_so(visit, service):
+    page = visit(f"{service.url}/#/breakouts/0123", refusals="status of 404")
+    expect(page.locator("main")).to_contain_text("No breakout has the id '0123'")
+
+
+def test_from_tokens_and_no_data_to_a_first_breakout_and_through_an_outage(visit, serve):
+    service = serve(read_token="reader", write_token="writer")
+    page = visit(service.url, refusals="status of (401|403|503)|net::ERR_")
+    for token, answer in (("wrong", "not valid"), ("writer", "That is the write token"), ("reader", "No samples yet")):
+        page.get_by_label("Read token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.locator("main")).to_contain_text(answer)
+
+    needs.program("curl")
+    variables = os.environ | {"BREAKOUTD_WRITE_TOKEN": "writer", "no_proxy": "127.0.0.1"}
+    subprocess.run(["sh", "-c", page.locator("pre").inner_text()], env=variables, check=True, capture_output=True)
+    expect(page.locator(".incident .title")).to_have_text("OpenBreakout in example.latency_ms")
+
+    service.kill()
+    expect(page.locator("#connection")).to_have_text("Reconnecting")
+    service.start()
+    expect(page.locator("#connection")).to_have_text("Live")
+    page.get_by_text("Sign out").click()
+    expect(page.get_by_label("Read token")).to_be_visible()
+
+
+def test_a_first_start_says_that_it_is_compiling(visit, serve, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
+    page = visit(serve("--demo", ready=False).url, refusals="status of 503|net::ERR_")
+    expect(page.locator("#banner")).to_contain_text("kernels are being compiled")

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from breakoutd import clock, markers
+from breakoutd import clock
 from breakoutd.backends.index import Note
 from breakoutd.events import Event
-from breakoutd.markers import Marker
+from breakoutd.pipeline import markers
+from breakoutd.pipeline.markers import Marker
 from breakoutd.pipeline.service import Service
 from breakoutd.samples import SECOND, Batch, Series
 

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests import needs
-from tests.breakoutd.test_wording import CASES
+from tests.breakoutd.notify.test_wording import CASES
 from tests.live_workload import RETURN, STEP, live
 from tests.process import Replica
 from tests.workload import stepped

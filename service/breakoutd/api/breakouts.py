@@ -11,7 +11,7 @@ from fastapi import APIRouter, Header
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
-from breakoutd import clock, markers
+from breakoutd import clock
 from breakoutd.api.parameters import (
     Cursor,
     Labels,
@@ -29,9 +29,10 @@ from breakoutd.api.series import AllReplicas
 from breakoutd.backends.index import CHART, Selection
 from breakoutd.errors import Unavailable
 from breakoutd.events import Event
-from breakoutd.markers import Marker
-from breakoutd.open_breakouts import Followed, Openness
+from breakoutd.pipeline import markers
 from breakoutd.pipeline.chart import read_chart
+from breakoutd.pipeline.markers import Marker
+from breakoutd.pipeline.open_breakouts import Followed, Openness
 from breakoutd.pipeline.queries import Question
 from breakoutd.pipeline.service import Service
 

@@ -9,13 +9,13 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query, Request, Response
 from numpy.typing import NDArray
 
-from breakoutd import hindsight
 from breakoutd.api.body import read_body
 from breakoutd.api.problems import Problem
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import EXTENSIONS, FileOptions, read_bytes, source
 from breakoutd.feeds.files.headings import tidy
 from breakoutd.feeds.limits import MIB
+from breakoutd.pipeline import hindsight
 
 router = APIRouter(include_in_schema=False)
 

@@ -21,9 +21,9 @@ from breakoutd.api.parameters import (
 from breakoutd.api.problems import Problem
 from breakoutd.api.series import Search
 from breakoutd.backends.index import Selection
-from breakoutd.incidents import Incident, Incidents
-from breakoutd.markers import FOREVER
-from breakoutd.open_breakouts import Openness
+from breakoutd.pipeline.incidents import Incident, Incidents
+from breakoutd.pipeline.markers import FOREVER
+from breakoutd.pipeline.open_breakouts import Openness
 
 router = APIRouter(tags=["incidents"])
 

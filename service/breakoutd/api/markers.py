@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Request
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
-from breakoutd import clock, markers
+from breakoutd import clock
 from breakoutd.api.body import read_body
 from breakoutd.api.incidents import Time
 from breakoutd.api.parameters import Cursor, Limit, Moment, OpenService, Page, from_cursor, parse_moment, to_cursor
@@ -13,7 +13,8 @@ from breakoutd.api.problems import Problem
 from breakoutd.feeds.limits import MAX_HOURS_AHEAD, MIB
 from breakoutd.feeds.reasons import Refused
 from breakoutd.feeds.times import EARLIEST, from_stamp
-from breakoutd.markers import FOREVER, Marker
+from breakoutd.pipeline import markers
+from breakoutd.pipeline.markers import FOREVER, Marker
 from breakoutd.samples import SECOND
 
 reading = APIRouter(tags=["markers"])

@@ -7,13 +7,14 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
 
-from breakoutd import clock, events, markers
+from breakoutd import clock, events
 from breakoutd.api.parameters import Cursor, Labels, Limit, Metric, OpenService, Page, from_cursor, to_cursor
 from breakoutd.api.problems import Problem
 from breakoutd.api.replicas import Replicas
 from breakoutd.backends.index import Selection
 from breakoutd.events import Event
-from breakoutd.markers import Marker
+from breakoutd.pipeline import markers
+from breakoutd.pipeline.markers import Marker
 from breakoutd.pipeline.queries import SERIES_EXAMPLE, Question, SeriesState
 
 router = APIRouter(tags=["series"])

@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from breakoutd import clock, wording
+from breakoutd import clock
+from breakoutd.notify import wording
 from breakoutd.notify.labels import prometheus_labels
 from breakoutd.notify.notice import Notice, Post, Told
 from breakoutd.settings import Settings

@@ -6,7 +6,7 @@ from contextlib import suppress
 from breakoutd import telemetry
 from breakoutd.errors import Unavailable
 from breakoutd.notify.labels import prometheus_labels
-from breakoutd.open_breakouts import Openness
+from breakoutd.pipeline.open_breakouts import Openness
 from breakoutd.pipeline.service import Service
 
 MAX_SERIES = 1000

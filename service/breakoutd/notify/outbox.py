@@ -11,9 +11,9 @@ from breakoutd import clock
 from breakoutd.backends.base import Backend
 from breakoutd.backends.index import Note
 from breakoutd.events import Event
-from breakoutd.incidents import RANK
 from breakoutd.notify.notice import Told
-from breakoutd.open_breakouts import Followed, Openness
+from breakoutd.pipeline.incidents import RANK
+from breakoutd.pipeline.open_breakouts import Followed, Openness
 from breakoutd.samples import SECOND
 
 PARCEL_SIZE = 200

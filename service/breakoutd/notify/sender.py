@@ -13,12 +13,12 @@ import httpx
 from breakoutd import telemetry
 from breakoutd.backends.index import Selection
 from breakoutd.errors import Unavailable
-from breakoutd.incidents import Incident, Incidents
 from breakoutd.notify.alertmanager import Alertmanager
 from breakoutd.notify.notice import Notice, Notifier, Post
 from breakoutd.notify.outbox import Muted, Outbox, Parcel
 from breakoutd.notify.webhook import Webhook
-from breakoutd.open_breakouts import Openness
+from breakoutd.pipeline.incidents import Incident, Incidents
+from breakoutd.pipeline.open_breakouts import Openness
 from breakoutd.pipeline.service import Service
 from breakoutd.settings import Settings
 

@@ -8,7 +8,8 @@ from typing import Self
 
 import msgspec
 
-from breakoutd import clock, wording
+from breakoutd import clock
+from breakoutd.notify import wording
 from breakoutd.notify.notice import Notice, Post
 from breakoutd.samples import SECOND
 from breakoutd.settings import Settings, signing_key

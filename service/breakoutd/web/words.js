@@ -1,4 +1,4 @@
-// Figures, times and breakouts in words. wording.py says the same of a breakout in notifications.
+// Figures, times and breakouts in words. notify/wording.py says the same of a breakout in notifications.
 
 const LEADS = { shift: "", ramp: "ramp ", spread: "spread " };
 const FEWEST_DIGITS = 3;

@@ -3,14 +3,17 @@ import json
 import jsonschema
 import pytest
 
-from breakoutd import events, schemas
+from breakoutd import events
+from breakoutd.api import schemas
 from tests.needs import ROOT
 
 
 def test_the_copies_in_the_docs_are_current(tmp_path):
     schemas.write(tmp_path)
     for name in ("event.schema.json", "asyncapi.json"):
-        assert (ROOT / "docs" / name).read_text() == (tmp_path / name).read_text(), "python -m breakoutd.schemas docs"
+        assert (ROOT / "docs" / name).read_text() == (tmp_path / name).read_text(), (
+            "python -m breakoutd.api.schemas docs"
+        )
 
 
 def test_the_schema_allows_new_fields_but_no_changed_or_missing_one():

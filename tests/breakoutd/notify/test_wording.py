@@ -1,6 +1,6 @@
 import pytest
 
-from breakoutd import wording
+from breakoutd.notify import wording
 from tests.made_events import event, revert
 
 CASES = [

@@ -8,11 +8,12 @@ from typing import Any
 import msgspec
 from pydantic import BaseModel, Field
 
-from breakoutd import clock, markers
+from breakoutd import clock
 from breakoutd.backends.grouping import Span, span_before
 from breakoutd.backends.index import Index, Selection
-from breakoutd.markers import Audience, Marker
-from breakoutd.open_breakouts import Followed, Openness
+from breakoutd.pipeline import markers
+from breakoutd.pipeline.markers import Audience, Marker
+from breakoutd.pipeline.open_breakouts import Followed, Openness
 from breakoutd.samples import SECOND
 
 MOST_METRICS = 10

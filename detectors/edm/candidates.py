@@ -4,6 +4,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edm import curves, habits
 from edm.habits import LONGEST_BURST, rise
@@ -15,7 +16,9 @@ from edm.segments import Segmented
 BEYOND_CURVES = 10
 # Steps in one direction that each score below this are also compared with a curve together.
 BEYOND_TRENDS = 3
-# In that comparison one side is at most this many times as long as the other, or a bend would fit the short one.
+# Steps below this many standard deviations of the noise are what a gentle trend is cut into.
+FAINT = 2
+# In a comparison with a curve one side is at most this many times as long as the other, or a bend would fit the short one.
 LOPSIDED = 4
 # A short segment between two changes is part of one ramp if its own slope covers this share of them both.
 SLOPING = 0.35
@@ -38,7 +41,7 @@ def find_candidates(series: Segmented, min_size: int) -> list[Candidate]:
     """The steps that are no habit and no piece of a curve, and the ramps between them, in order."""
     sums, evidence = series.sums, series.evidence
     habitual = {*habits.teeth(sums.values, series.bounds, evidence.size), *habits.ticks(series.values, series.bounds)}
-    trends = _pieces_of_trends(series)
+    trends = _pieces_of_curves(series) | _pieces_of_lines(series)
     candidates = [
         Candidate(int(split), int(split), int(evidence.width[step]), bool(evidence.sloped[step]), evidence.score[step])
         for step, split in enumerate(series.bounds[1:-1])
@@ -50,13 +53,34 @@ def find_candidates(series: Segmented, min_size: int) -> list[Candidate]:
     return _without_tails(series.values, _join_ramps(sums.values, sorted(candidates)), min_size)
 
 
-def _pieces_of_trends(series: Segmented) -> set[int]:
-    """The steps in runs of weak ones in one direction that a curve explains better."""
-    sums, ways = series.sums, np.sign(series.evidence.size) * (series.evidence.score < BEYOND_TRENDS)
+def _runs(series: Segmented, eligible: NDArray[np.bool_]) -> list[list[int]]:
+    """Eligible steps that follow each other in one direction."""
+    ways = np.sign(series.evidence.size) * eligible
+    return [list(run) for way, run in groupby(range(series.steps), key=ways.__getitem__) if way]
+
+
+def _pieces_of_lines(series: Segmented) -> set[int]:
+    """The steps in runs of faint ones that a straight line through their segments explains as well."""
+    sums, evidence = series.sums, series.evidence
+    noises = (
+        sums.noise(series.bounds[:-2], series.bounds[1:-1]) + sums.noise(series.bounds[1:-1], series.bounds[2:])
+    ) / 2
     pieces: set[int] = set()
-    for way, group in groupby(range(series.steps), key=ways.__getitem__):
-        run = list(group)
-        if not way or len(run) < 2:
+    for run in _runs(series, (evidence.size**2 < FAINT**2 * noises) & (evidence.score < BEYOND_CURVES)):
+        start, *splits, end = series.bounds[run[0] : run[-1] + 3]
+        if not curves.beats_a_line(
+            sums.values[start:end], sums.rows[start:end], np.array(splits) - start, noises[run].mean()
+        ):
+            pieces.update(run)
+    return pieces
+
+
+def _pieces_of_curves(series: Segmented) -> set[int]:
+    """The steps in runs of two or more weak ones that a curve explains better."""
+    sums = series.sums
+    pieces: set[int] = set()
+    for run in _runs(series, series.evidence.score < BEYOND_TRENDS):
+        if len(run) < 2:
             continue
         earliest, *splits, latest = series.bounds[run[0] : run[-1] + 3]
         margin = int(np.median(np.diff(splits))) // 2

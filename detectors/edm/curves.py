@@ -17,6 +17,8 @@ PRICE = 4.0
 VALUES_PER_DEGREE = 8
 # A step's size and its freely chosen place together explain this many times the variance of the noise by chance.
 STEP_PRICE = 7.0
+# Against a plain line the bar is higher: a step within the noise was picked for looking like one.
+FAINT_STEP_PRICE = 10.0
 
 
 class Fit(NamedTuple):
@@ -56,6 +58,16 @@ def is_staircase(values: Floats, rows: Indexes, splits: Indexes, noise: float) -
     powers = legvander(2 * (rows - rows[0]) / (rows[-1] - rows[0]) - 1, max(SMOOTH))
     smooth = _errors(powers, values - values.mean())[list(SMOOTH)] + noise * _prices(SMOOTH, len(values))
     return bool(stepped < smooth.min())
+
+
+def beats_a_line(values: Floats, rows: Indexes, splits: Indexes, noise: float) -> bool:
+    """Whether steps at all of `splits`, on level ground or on one slope, fit better than a straight line."""
+
+    def errors(cuts: Indexes) -> tuple[float, float]:
+        up, across = (np.concatenate([part - part.mean() for part in np.split(each, cuts)]) for each in (values, rows))
+        return up @ up, up @ up - (up @ across) ** 2 / (across @ across) + PRICE * noise
+
+    return bool(min(errors(splits)) + FAINT_STEP_PRICE * noise * len(splits) < errors(splits[:0])[1])
 
 
 def _prices(degrees: tuple[int, ...], count: int) -> Floats:

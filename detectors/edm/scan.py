@@ -14,6 +14,8 @@ from edm.order import Floats, Ints, prefix_medians, rank
 
 # Each halving leaves one box waiting, and each side of a box halves at most 31 times.
 STACK_DEPTH = 64
+# Splits sampled along each right-hand slice's length before the search.
+SAMPLES = 8
 
 
 class Scan(NamedTuple):
@@ -50,6 +52,8 @@ def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_d
     zeros = wavelet.build(ranks)
     lowest, highest = _left_median_ranges(ranks, ordered, min_size)
     leaves = len(lowest) // 2
+    if not any_will_do:
+        best = max(best, _sampled_best(zeros, ordered, lowest[leaves:], min_size))
     stack = np.empty((STACK_DEPTH, 4), np.int32)
     stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 1, leaves, 2 * min_size, count
     waiting = int(count > 0)
@@ -90,6 +94,19 @@ def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_d
             waiting = _push(stack, waiting, node, width, first_end, middle)
             waiting = _push(stack, waiting, node, width, middle + 1, last_end)
     return Scan(best_split, best_end, best) if best_end else Scan(0, 0, 0.0)
+
+
+@kernel
+def _sampled_best(zeros: Ints, ordered: Floats, left_medians: Floats, min_size: int) -> float:
+    """A statistic that some split reaches. In noise the best slices are short, and the search would meet them late."""
+    best, size = 0.0, min_size
+    while size < len(ordered):
+        for split in range(min_size, len(ordered) - size + 1, size // SAMPLES + 1):
+            low, high = wavelet.select_pair(zeros, split, split + size, (size - 1) // 2, size // 2)
+            gap = (ordered[low] + ordered[high]) / 2 - left_medians[split]
+            best = max(best, split * size / (split + size) * (gap * gap))
+        size += size // 4 + 1
+    return best
 
 
 @kernel

@@ -32,8 +32,8 @@ FLAGS_OF: dict[str, tuple[str, ...]] = {
     "e-divisive": ("min_size", "alpha", *_TEST),
     "multi": ("min_size", "beta", "percent", "degree"),
 }
-MOST_SAMPLES = {"edm-x": 200_000, "edm-head": 200_000, "edm-tail": 200_000, "multi": 200_000, "e-divisive": 20_000}
-"""In one series. These methods' time grows faster than the length, and past here takes many minutes."""
+MOST_SAMPLES = dict.fromkeys(("edm-x", "edm-head", "edm-tail", "multi"), 1_000_000) | {"e-divisive": 20_000}
+"""In one series. These methods' time can grow as the square of the length, and past here takes many minutes."""
 MOST_STRETCH = 10
 """Gaps are kept, so that cycles stay in phase, unless they would make a series this many times as long."""
 

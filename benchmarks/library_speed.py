@@ -23,13 +23,15 @@ REPEATS = 3
 SCANS_IN_A_TEST = 200
 
 
-def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
-    """The best wall time of a few runs."""
+def seconds(
+    work: Callable[[], object], repeats: int = REPEATS, clock: Callable[[], float] = time.perf_counter
+) -> float:
+    """The best time of a few runs."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return min(times)
 
 
@@ -67,7 +69,8 @@ def growth(name: str, make: Callable[[int], Floats]) -> str:
         found = edm.detect(values)
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
-        times.append(seconds(partial(edm.detect, values), REPEATS if count < 1_000_000 else 1))
+        # It runs on one thread, whose processor time other work disturbs less than it does the wall clock.
+        times.append(seconds(partial(edm.detect, values), 2, time.thread_time))
     slower, larger = times[1] / times[0], peaks[1] / peaks[0]
     verdict = "met" if slower <= 15 and larger <= 11 else "MISSED"
     figures = f"{times[0]:.2f} → {times[1]:.2f} | {slower:.1f} | {peaks[0]:.0f} → {peaks[1]:.0f} | {larger:.1f}"
@@ -75,7 +78,7 @@ def growth(name: str, make: Callable[[int], Floats]) -> str:
 
 
 def main() -> None:
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}. Best of {REPEATS} runs.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}. Best of a few runs.")
     print(f"For a test, the peer's time is {SCANS_IN_A_TEST} times that of one of its scans.\n")
     print("| work | series | edm (ms) | peer (ms) | times as fast | target | |")
     print("| --- | --- | ---: | ---: | ---: | ---: | --- |")
@@ -89,8 +92,8 @@ def main() -> None:
         for row in rows:
             print(row, flush=True)
 
-    print("\n`edm.detect` from 100,000 to 1,000,000 values, the longer timed once. Targets: 15 and about 10 times.\n")
-    print("| series | breakouts in the longer | seconds | grows | peak MB | grows | |")
+    print("\n`edm.detect` from 100,000 to 1,000,000 values. Time may grow 15 times, and memory about 10.\n")
+    print("| series | breakouts in the longer | processor seconds | grows | peak MB | grows | |")
     print("| --- | ---: | --- | ---: | --- | ---: | --- |")
     random = np.random.default_rng(0)
     for name, make in {

@@ -18,7 +18,7 @@ BEYOND_CURVES = 10
 BEYOND_TRENDS = 3
 # Steps below this many standard deviations of the noise are what a gentle trend is cut into.
 FAINT = 2
-# In a comparison with a curve one side is at most this many times as long as the other, or a bend would fit the short one.
+# Against a curve, one side is at most this many times as long as the other, or a bend would fit the short one.
 LOPSIDED = 4
 # A short segment between two changes is part of one ramp if its own slope covers this share of them both.
 SLOPING = 0.35

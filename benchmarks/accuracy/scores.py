@@ -57,7 +57,8 @@ def score(results: Iterable[tuple[Case, list[Alarm]]]) -> Score:
     for case, alarms in results:
         left = [alarm for alarm in alarms if alarm.placed >= case.learning]
         for first, last in case.changes:
-            fitting = (a for a in left if first - NEAR <= a.placed <= last + NEAR and first <= a.raised <= last + IN_TIME)
+            in_time = (alarm for alarm in left if first <= alarm.raised <= last + IN_TIME)
+            fitting = (alarm for alarm in in_time if first - NEAR <= alarm.placed <= last + NEAR)
             if (hit := next(fitting, None)) is None:
                 total.missed += 1
                 continue

@@ -19,12 +19,12 @@ from edm.stream.exam import (
 from edm.stream.history import remember
 from edm.stream.model import hour_of, residual, scaled, transformed
 from edm.stream.pointers import prefetch
-from edm.stream.review import review
-from edm.stream.state import STATE, STATE_BYTES, Series, Times, series_at, slot_of, times_of
+from edm.stream.review import is_settling, review
+from edm.stream.state import NEWEST, OFFSETS, STATE_BYTES, Series, Times, series_at, slot_of, times_of
 from edm.stream.window import push, reindex
 
 CACHE_LINE = 64
-HOT_BYTES: int = STATE.fields["level_blocks"][1]
+HOT_BYTES: int = OFFSETS["level_blocks"]
 LOOK_AHEAD = 2
 """A series is fetched into the cache this many samples before its turn, and its record twice as many."""
 LONGEST_FETCH = 2048
@@ -57,7 +57,8 @@ def advance(
         series.until_block -= 1
         if series.until_block <= 0:
             series.until_block = wander.block_size(series)
-            wander.note_block(series, series.head * 0)
+            if not is_settling(series):
+                wander.note_block(series, NEWEST)
         if series.samples < series.warm_up or (series.declared_hours > 0 and series.cycle_hours == 0):
             continue
         for view in VIEWS:

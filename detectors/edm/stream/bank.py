@@ -1,6 +1,7 @@
 """Many series, each with a sliding window, updated in batches."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +11,19 @@ from edm.order import Floats, Ints
 from edm.stream import state, storage
 from edm.stream.advance import LATE, REPEATED, advance
 from edm.stream.exam import spread_signal
+from edm.stream.history import past_hours
 from edm.stream.judge import judge
 from edm.stream.migrate import migrate
 from edm.stream.model import regime_residuals, set_slope
 from edm.stream.policy import HOUR, Policy
-from edm.stream.results import Outcome, Status
+from edm.stream.results import Breakout, Outcome, Status
+from edm.stream.robust import noise_of
 from edm.stream.state import Row, Times
 from edm.stream.status import status_of
-from edm.stream.wander import note
+from edm.stream.wander import noise_mark, note
 
+FOR_KERNELS: Any = ("C_CONTIGUOUS", "WRITEABLE", "ALIGNED")
+"""Any other kind of array would have the kernels compiled once more."""
 TIME_LIMIT = 2**62
 """Times lie closer than this to 1970, so that no difference of two overflows."""
 
@@ -55,13 +60,14 @@ class Bank:
 
         Raises ValueError, and takes nothing, on an unknown row or a value that is not finite.
         """
-        rows = np.require(rows, np.int32, "CWA")
-        times, values = np.require(times, np.int64, "CWA"), np.require(values, np.float64, "CWA")
+        rows = np.require(rows, np.int32, FOR_KERNELS)
+        times, values = np.require(times, np.int64, FOR_KERNELS), np.require(values, np.float64, FOR_KERNELS)
         if not rows.shape == times.shape == values.shape == (rows.size,):
             raise ValueError("rows, times and values must be flat and equally long")
         if not _sound(self._addresses, rows, times, values):
             raise ValueError("every row must be in use, every time in range and every value finite")
-        breakouts, dropped, at = [], np.zeros(2, np.int64), -1
+        breakouts: list[tuple[int, Breakout]] = []
+        dropped, at = np.zeros(2, np.int64), -1
         while True:
             at, candidate = advance(self._addresses, rows, times, values, at + 1, dropped)
             if at == len(rows):
@@ -117,13 +123,13 @@ def _sound(addresses: NDArray[np.int64], rows: Ints, times: Times, values: Float
 def compile_kernels() -> None:
     """Compile, or load from the cache, what a bank uses. EDM head and tail compile at their first candidate."""
     bank, hours = Bank(), np.arange(400)
-    rows = np.full(len(hours), bank.add(Policy()), np.int32)
-    # A cycle, then a step on it, take a series down every path.
-    bank.update(rows, hours * HOUR, hours % 24 + hours * 37 % 11 / 10 + 50.0 * (hours >= 300))
-    bank.status(0)
-    memory, _ = bank._get(0)
-    series = state.record(memory)
+    row = bank.add(Policy())
+    # A step on a cycle and a new policy reach most kernels. The rest are called one by one.
+    bank.update(np.full(len(hours), row), hours * HOUR, hours % 24 + hours * 37 % 11 / 10 + 50.0 * (hours >= 350))
+    bank.status(row)
+    bank.set_policy(row, Policy(log=True))
+    series = state.record(bank._get(row)[0])
     spread_signal(series, regime_residuals(series))
+    past_hours(series)
     set_slope(series, 0.0)
-    note(series, 0.0, 0)
-    bank.set_policy(0, Policy(log=True))
+    note(series, 0.0, noise_mark(noise_of(np.ones(1))))

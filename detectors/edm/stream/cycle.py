@@ -1,6 +1,7 @@
 """Daily and weekly cycles: used where the hour a period ago predicts this one better than other hours do."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,8 @@ OFF_PHASE_LAGS = (5, 8, 12, 15)
 LEAST_ADVANTAGE = 0.12
 CHANCE_ADVANTAGE = 1.7
 """Over `n` hours, a period must cut the error by LEAST_ADVANTAGE and by CHANCE_ADVANTAGE/√n, about 3σ of chance."""
+FIRST_WEEK_ADVANTAGE = 0.3
+"""A profile made from one week repeats all of that week's accidents, so it must be far better than the daily one."""
 TO_KEEP = 0.03
 """A cycle in use needs only this advantage, so that it does not come and go."""
 FEWEST_HOURS = 12
@@ -30,12 +33,13 @@ CLOCK_ERROR = 0.65
 def fit_cycle(series: Series) -> bool:
     """Choose the cycle and work out its profile. Returns whether the residuals are no longer what they were."""
     series.fitted_hour = series.hour
-    had = series.cycle_hours + 0
+    had: int = series.cycle_hours + 0
     if had and series.hour_length * HOURS_A_DAY == DAY:
         _follow_clocks(series)
     history = past_hours(series)
     series.cycle_hours, series.cycle_error = 0, 0.0
-    day, week = np.int64(HOURS_A_DAY), np.int64(HOURS_A_WEEK)
+    day: Any = np.int64(HOURS_A_DAY)  # Not literals, for each of which Numba would compile the kernels below anew.
+    week = 7 * day
     learning = series.declared_hours == LEARN_CYCLE
     if len(history) < day + learning * day // 2:
         return had > 0
@@ -61,6 +65,9 @@ def _repeats(history: Floats, levels: Floats, daily_levels: Floats, period: int,
     total, lags = 0.0, 0
     for lag in OFF_PHASE_LAGS:
         off_phase, pairs = _error(history, daily_levels, period, lag)
+        # A cycle shows in the hours that predict too. An accident in the predicted ones alone is none.
+        predicting, some = _error(history, daily_levels[: len(levels) - period], lag, lag)
+        off_phase = min(off_phase, predicting) if some >= FEWEST_HOURS // 2 else off_phase
         total, lags = total + off_phase, lags + (pairs > 0)
     rival = total / lags if lags else math.inf
     if period == HOURS_A_WEEK:
@@ -70,6 +77,8 @@ def _repeats(history: Floats, levels: Floats, daily_levels: Floats, period: int,
     if hours < FEWEST_HOURS or rival == math.inf:
         return False
     advantage = TO_KEEP if in_use else max(LEAST_ADVANTAGE, CHANCE_ADVANTAGE / math.sqrt(hours))
+    if period == HOURS_A_WEEK and len(history) < 2 * period and not in_use:
+        advantage = max(advantage, FIRST_WEEK_ADVANTAGE)
     return error < rival * (1 - advantage)
 
 

@@ -29,7 +29,7 @@ class Evidence:
     @classmethod
     def gather(cls, row: Row, candidate: Candidate) -> Self:
         series, (times, values) = record(row), window(row)
-        residuals = regime_residuals(series)[-candidate.count :]
+        residuals = regime_residuals(series)[-candidate.samples :]
         count = len(residuals)
         return cls(series, int(series["min_size"]), times[-count:], values[-count:], residuals, candidate)
 

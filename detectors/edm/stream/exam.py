@@ -33,6 +33,8 @@ WANDERS = 5.5
 RANK_SCORE = 5.0
 NEAR_PERFECT = 0.85
 """Few samples cannot reach RANK_SCORE. They must reach this share of the score of a perfect separation."""
+PLAIN = 1.8
+"""A shift under this many noises is in no hurry. It must last longer, by the cube of its shortfall."""
 NOISES = 1.2
 """A smaller shift, in units of the noise, is lost in the scatter of a chart, however certain it is."""
 SPREAD_LEAVES = 6
@@ -46,17 +48,17 @@ NOISIER, CALMER = 1.25, 16.0
 LEVEL_ERROR = 1.1
 """The standard error of the level of normal samples, over that of their mean."""
 JUMP_IN_MIN_SIZES = 3
-JUMP_PENALTY = 1.2
+JUMP_PENALTY = 1.1
 """A jump is a second chance to be wrong, and on a short baseline, so it must clear more."""
 STALE = 0.6
 """A change that fills more than this share of the window has too little before it to be judged."""
 
 
 class Candidate(NamedTuple):
-    """A split of the newest `count` samples, and the medians on its two sides. A `split` of 0 means none."""
+    """A split of the newest `samples`, and the medians on its two sides. A `split` of 0 means none."""
 
     view: int
-    count: int
+    samples: int
     split: int
     before: float
     after: float
@@ -113,6 +115,9 @@ def examine(series: Series, view: int) -> Candidate:
     change = level_of(values[split:], min(noise_before, noise_after)) - level_of(values[:split], noise_before)
     least = SPREAD_LEAVES if of_spread else NOISES * noise_before
     if abs(change) <= max(strictness(series) * least, 0.0 if of_spread else series.resolution):
+        return none
+    shortfall = strictness(series) * PLAIN * noise_before / abs(change)
+    if not of_spread and length < min(shortest * shortfall**3, PATIENCE * series.capacity):
         return none
     independent = LEVEL_ERROR * math.sqrt(noise_before * noise_before / split + noise_after * noise_after / length)
     usual, habitual = _past(series, view, split, length, change, noise_before)

@@ -48,6 +48,8 @@ def reframe(series: Series) -> bool:
         series.profile[i] = clip(series.profile[i] * factor, -LARGEST, LARGEST)
     for i in range(BLOCKS):
         series.level_blocks[i] = clip(series.level_blocks[i] * factor, -LARGEST, LARGEST)
+    if factor > SLACK * SLACK:  # How it wandered on so much larger a scale says nothing now.
+        series.block_count, series.usual_noise = 0, 0.0
     for i in range(NOISE_MARKS):
         series.noise_marks[i] = NO_MARK
     series.slope = clip(series.slope * factor, -LARGEST, LARGEST)

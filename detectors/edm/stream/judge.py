@@ -1,6 +1,7 @@
 """From a candidate to a breakout: rule out what is harmless, confirm, name it, and restart the baseline."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ SETTLING_IN_MIN_SIZES = 4
 """So long after a breakout, a series is still settling. A breakout undone this soon was a burst."""
 STEEPER = 1.5
 """A trend that bends is news only if it gets this many times as steep."""
+
+
+class Finding(NamedTuple):
+    kind: int
+    start: int
+    before: float
+    after: float
+    may_go_on: bool
 
 
 def judge(row: Row, policy: Policy, candidate: Candidate) -> Breakout | None:
@@ -49,14 +58,19 @@ def _judge_shift(evidence: Evidence, policy: Policy) -> Breakout | None:
         return None
 
     gradual = ramp.cost + evidence.margin < step_cost
-    if not gradual and ramp.cost + evidence.margin / 2 < step_cost and evidence.length < 2 * size:
+    if not gradual and ramp.cost + evidence.margin / 4 < step_cost and evidence.length < 2 * size:
         return None  # A few more samples will tell a ramp from a step.
     start, settled = (_onset(evidence, ramp), min(ramp.end, len(tamed) - size // 3)) if gradual else (split, split)
     before, after = _medians(evidence, ramp.start if gradual else split, settled)
     if _too_small(policy, before, after) or (gradual and _may_be_returning(evidence, ramp, before, after)):
         return None
     confirmation = confirm(evidence, evidence.residuals, policy)
-    return confirmation and _accept(evidence, policy, RAMP if gradual else SHIFT, start, before, after, confirmation)
+    if confirmation is None:
+        return None
+    finding = Finding(
+        RAMP if gradual else SHIFT, start, before, after, may_go_on=ramp.cost < step_cost + evidence.margin
+    )
+    return _accept(evidence, policy, finding, confirmation)
 
 
 def _judge_spread(evidence: Evidence, policy: Policy) -> Breakout | None:
@@ -90,7 +104,7 @@ def _judge_spread(evidence: Evidence, policy: Policy) -> Breakout | None:
     if confirmation is None:
         return None
     rescale_wander(series, ratio)
-    return _accept(evidence, policy, SPREAD, split, before, after, confirmation)
+    return _accept(evidence, policy, Finding(SPREAD, split, before, after, may_go_on=False), confirmation)
 
 
 def _more_of_the_last(evidence: Evidence, step_cost: float) -> bool:
@@ -103,10 +117,9 @@ def _more_of_the_last(evidence: Evidence, step_cost: float) -> bool:
     rested = series["regime"] - count + ramp.start > (SETTLING_IN_MIN_SIZES if last.kind == RAMP else 2) * size
     if rested or step_cost + 2 * evidence.margin < ramp.cost:
         return False
-    if ramp.end <= count - size:
-        before, after = _medians(evidence, ramp.start, ramp.end)
-        ledger.extend(series, last, units.finite(after - before))
-        restart(evidence, ramp.end)
+    before, after = _medians(evidence, ramp.start, min(ramp.end, count - size))
+    ledger.extend(series, last, units.finite(after - before))
+    restart(evidence, ramp.end, ramp=True)
     return True
 
 
@@ -162,15 +175,15 @@ def _too_small(policy: Policy, before: float, after: float) -> bool:
     return change == 0 or change < policy.min_change or change < policy.min_relative_change * abs(before)
 
 
-def _accept(
-    evidence: Evidence, policy: Policy, kind: int, start: int, before: float, after: float, confirmation: Confirmation
-) -> Breakout | None:
+def _accept(evidence: Evidence, policy: Policy, finding: Finding, confirmation: Confirmation) -> Breakout | None:
+    kind, start, before, after, may_go_on = finding
     series, time, change = evidence.series, int(evidence.times[start]), units.finite(after - before)
     reported = policy.direction in ("both", "up" if change > 0 else "down")
     undone = ledger.undone_by(series, kind == SPREAD, before, after)
     ledger.enter(series, ledger.Entry(time, before, change, kind, reported, standing=undone is None), undone)
     brief = start <= SETTLING_IN_MIN_SIZES * evidence.min_size
-    restart(evidence, start, burst=bool(undone and kind != SPREAD and brief and undone.time >= evidence.times[0]))
+    burst = bool(undone and kind != SPREAD and brief and undone.time >= evidence.times[0])
+    restart(evidence, start, burst=burst, ramp=may_go_on)
     if not reported:
         return None
     return Breakout(

@@ -18,6 +18,8 @@ from edm.stream.state import LEDGER_LENGTH, SPREAD, Series, ledger_of
 
 LONGEST_BRIDGE = 8
 """Up to this many missing hours are filled by a line, so that samples hours apart still meet a period later."""
+SURE_DRIFT = 4.0
+"""A slope is taken out where it is about three standard errors from 0."""
 FEWEST_HOURS_FOR_GAIN = 4
 CLEARLY_BETTER = 0.7
 DECISIVE = 6.0
@@ -44,14 +46,16 @@ def levelled(series: Series, history: Floats, period: int, usual_slope: float) -
         for i in range(starts[regime] + period, starts[regime + 1]):
             drifts[found] = levels[i] - levels[i - period]
             found += not math.isnan(drifts[found])
-    slope = median(drifts[:found]) / period if 2 * found >= period else usual_slope
+    noise = noise_of(drifts[:found]) if found >= FEWEST_HOURS_FOR_GAIN else math.inf
+    slope = usual_slope
+    if 2 * found >= period:
+        drift = median(drifts[:found])
+        slope = drift / period if abs(drift) * math.sqrt(found) > SURE_DRIFT * noise else 0.0
     for i in range(count):
         levels[i] -= slope * (i - count)
     gain = 1.0
-    if len(starts) > 2:
-        noise = noise_of(drifts[:found]) if found >= FEWEST_HOURS_FOR_GAIN else math.inf
-        for regime in range(1, len(starts) - 1):
-            gain = _match_earlier(levels, starts[regime], starts[regime + 1], period, noise)
+    for regime in range(1, len(starts) - 1):
+        gain = _match_earlier(levels, starts[regime], starts[regime + 1], period, noise)
     return Levelled(levels, slope, gain)
 
 

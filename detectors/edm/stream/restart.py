@@ -13,8 +13,11 @@ MOST_PAIRED = 48
 """Median distances pair up at most this many samples."""
 
 
-def restart(evidence: Evidence, start: int, burst: bool = False) -> None:
-    """Make the samples from `start` on the regime. With `burst`, the regime that ends is noted as an excursion."""
+def restart(evidence: Evidence, start: int, *, burst: bool = False, ramp: bool = False) -> None:
+    """Make the samples from `start` on the regime.
+
+    With `burst`, the regime that ends is noted as an excursion. With `ramp`, the change is still going on.
+    """
     series, size = evidence.series, evidence.min_size // 2
     start = min(start, len(evidence.times) - evidence.min_size)
     series["block_count"] = max(series["block_count"] - (len(evidence.times) - start + size - 1) // size, 0)
@@ -22,6 +25,8 @@ def restart(evidence: Evidence, start: int, burst: bool = False) -> None:
         for _ in range(round(start / size)):
             wander.note(series, -evidence.change, 0)
         wander.note(series, 0.0, 0)
+    # A ramp that outlasts the window is a trend.
+    series["ramping"] = ramp * np.sign(evidence.change) * (series["capacity"] // evidence.min_size)
     series["regime"], series["indexed"] = len(evidence.times) - start, False
     review(series)
 

@@ -1,22 +1,24 @@
 """Every few dozen samples, and after a breakout, a series' model and yardsticks are brought up to date."""
 
+import numpy as np
+
 from edm.jit import inline_kernel, kernel
 from edm.stream import wander
 from edm.stream.cycle import fit_cycle
-from edm.stream.exam import smallest_changes
+from edm.stream.exam import level_differs, smallest_changes
 from edm.stream.frame import SLACK, reframe
 from edm.stream.model import clip, regime_residuals, scaled, set_slope
 from edm.stream.robust import level_of, noise_of
-from edm.stream.state import Series, slot_of, times_of, values_of
+from edm.stream.state import NEWEST, Series, ledger_of, slot_of, times_of, values_of
 from edm.stream.trend import better_slope
-from edm.stream.window import GRAINS_A_NOISE, leaf_of, reindex
+from edm.stream.window import GRAINS_A_NOISE, baseline_median, leaf_of, recent_median, reindex
 
 REVIEW_IN_MIN_SIZES = 4
 HOURS_BETWEEN_FITS = (6, 23)
 NEW_SHARE = 1 / 8
 """The cycle is fitted again when this share of the history is new, within those limits."""
 MUCH_QUIETER = 0.7
-"""A new trend or profile that cuts the noise to this share makes the old notes of wander useless."""
+"""A new trend or profile that changes the noise by this factor makes the old notes of wander useless."""
 TRIGGER_SHARE = 0.8
 """An exam is held from this share of the smallest shift on, because the recent median is itself noisy."""
 ROUNDING = 2.0**-50
@@ -24,29 +26,34 @@ ROUNDING = 2.0**-50
 MODEL_ERROR = 0.005
 """No trend or profile is right to within this share of how far it moves."""
 GRAIN_SLACK = 4
+STILL_RISING = 0.5
+"""A ramp goes on while it rises this many noises in `min_size` samples."""
 
 
 @kernel
 def review(series: Series) -> None:
+    if series.ramping and series.indexed and series.regime >= 2 * series.min_size:
+        _trail_ramp(series)
     young = series.samples < series.warm_up or series.regime < REVIEW_IN_MIN_SIZES * series.min_size
     series.until_review = series.min_size * (1 if young else REVIEW_IN_MIN_SIZES)
-    newest = scaled(series, values_of(series)[slot_of(series, series.head * 0)])
+    newest = scaled(series, values_of(series)[slot_of(series, NEWEST)])
     well_scaled = 1 / SLACK < series.noise < SLACK and abs(newest) < SLACK * series.noise
     changed = (young or not well_scaled) and reframe(series)
     had_cycle = series.cycle_hours + 0
-    if series.declared_hours and _fit_due(series):
-        changed |= fit_cycle(series)
-    improved = series.cycle_hours != had_cycle
+    refitted = series.declared_hours != 0 and _fit_due(series) and fit_cycle(series)
 
     residuals = regime_residuals(series)
     noise, series.noise = series.noise, noise_of(residuals)
-    improved |= changed and series.cycle_hours > 0 and series.noise < MUCH_QUIETER * noise
+    changed |= refitted
+    outdated = refitted and min(series.noise, noise) < MUCH_QUIETER * max(series.noise, noise)
+    outdated |= series.cycle_hours > had_cycle
     slope = better_slope(series, residuals)
     if slope != series.slope:
+        series.trend_since = series.trend_since if slope * series.slope > 0 else series.samples
         set_slope(series, slope)
         residuals, noise = regime_residuals(series), series.noise
         series.noise = noise_of(residuals)
-        changed, improved = True, improved or series.noise < MUCH_QUIETER * noise
+        changed, outdated = True, outdated or series.noise < MUCH_QUIETER * noise
     series.level = level_of(residuals, series.noise)
     if abs(series.level) > SLACK * series.noise:
         series.offset, series.level, changed = series.offset + series.level, 0.0, True
@@ -58,13 +65,36 @@ def review(series: Series) -> None:
     if changed or not series.indexed:
         reindex(series)
     remembered = max(series.block_count // (2 * REVIEW_IN_MIN_SIZES), 1)
-    series.usual_noise += (series.noise - series.usual_noise) / (1 if improved else remembered)
+    if not is_settling(series):
+        series.usual_noise += (series.noise - series.usual_noise) / (1 if outdated else remembered)
     if not young:
         wander.note_noise(series)
-    if improved and series.regime >= 2 * series.min_size:
+    if outdated and series.regime >= 2 * series.min_size:
         wander.relearn(series)
     shift, jump = smallest_changes(series)
-    series.trigger, series.jump_trigger = TRIGGER_SHARE * shift, leaf_of(series, TRIGGER_SHARE * jump, 0.0)
+    # A change that is still being weighed swells the noise and the notes, and must not raise the bar for itself.
+    pending = not outdated and series.regime >= 2 * series.min_size and series.trigger > 0 and level_differs(series)
+    series.trigger = min(TRIGGER_SHARE * shift, series.trigger if pending else np.inf)
+    series.jump_trigger = min(leaf_of(series, TRIGGER_SHARE * jump, 0.0), series.jump_trigger if pending else np.inf)
+
+
+@inline_kernel
+def is_settling(series: Series) -> bool:
+    """Soon after a change, the regime's level and noise are too rough to learn from."""
+    return series.regime < min(3 * series.min_size, series.filled)  # type: ignore[no-any-return]
+
+
+@inline_kernel
+def _trail_ramp(series: Series) -> None:
+    """While a reported ramp goes on, drop all but the recent samples. It is one event, and no part of the baseline."""
+    rise = recent_median(series) - baseline_median(series)
+    if rise * series.ramping <= STILL_RISING * series.usual_noise * abs(series.ramping):
+        series.ramping = 0
+        return
+    series.ramping -= 1 if series.ramping > 0 else -1
+    series.regime, series.indexed = series.min_size, False
+    if not series.log:
+        ledger_of(series)[0].change += 2 * rise * series.unit
 
 
 @inline_kernel

@@ -1,5 +1,6 @@
 """Harmless explanations of a candidate. While one of them fits, the candidate waits."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +21,8 @@ EXPLAINED = 0.4
 PUNCTUAL = HOUR // 6
 OVERRUN = 1.5
 """A daily job starts within PUNCTUAL of its time, and may run this many times as long as before."""
+MODEST = 4.0
+"""In noises."""
 EDGE_HOURS = 3
 BOTH_SIDES = 1.25
 """The wider part must reach this many of the narrower part's noises on each side."""
@@ -31,6 +34,8 @@ LONG_GAP = 5
 
 def explained(evidence: Evidence, best_cost: float) -> bool:
     """`best_cost` is that of the best step or ramp."""
+    if _young_trend(evidence):
+        return True
     if evidence.series["cycle_hours"]:
         if _sharp_edge(evidence) or _echo(evidence):
             return True
@@ -57,7 +62,7 @@ def noise_follows_cycle(evidence: Evidence, ratio: float) -> bool:
         return False
     split = evidence.split
     before, after = abs(median(evidence.values[:split])), abs(median(evidence.values[split:]))
-    return after >= before * ratio**0.5 if ratio > 1 else after <= before * ratio**0.5
+    return after >= before * math.sqrt(ratio) if ratio > 1 else after <= before * math.sqrt(ratio)
 
 
 def one_sided(evidence: Evidence, ratio: float) -> bool:
@@ -81,14 +86,29 @@ def familiar_noise(evidence: Evidence, ratio: float) -> bool:
 
 
 def _sharp_edge(evidence: Evidence) -> bool:
-    """A curve through hourly levels misses a sharp edge by up to a third of their fourth difference."""
-    series, times = evidence.series, evidence.times
+    """Whether the profile turns here more sharply than a curve through hourly levels can follow."""
+    series, times, split = evidence.series, evidence.times, evidence.split
     hour = int(series["hour_length"])
-    if times[-1] - times[evidence.split] > EDGE_HOURS * hour:
+    if times[-1] - times[split] > EDGE_HOURS * hour:
         return False
-    hours = np.arange(int(times[evidence.split]) // hour - 3, int(times[-1]) // hour + 4)
-    profile = series["profile"][hours % series["cycle_hours"]].astype(np.float64)
-    return bool(abs(evidence.change) * 2 < np.abs(np.diff(profile, 4)).max())
+    hours = np.arange(int(times[split]) // hour - 3, int(times[-1]) // hour + 4)
+    # The fourth difference is next to nothing on a smooth curve, and one to three times the height of an edge.
+    roughness = np.abs(np.diff(series["profile"][hours % series["cycle_hours"]].astype(np.float64), 4)).max()
+    if abs(evidence.change) * 2 < roughness:
+        return True
+    (move,) = np.diff(cycle_over(series, times[split] + np.array([-hour, hour])))
+    levels = _levels(evidence)
+    jump = median(levels[split:]) - median(levels[max(split - evidence.min_size, 0) : split])
+    return bool(abs(jump - move) < EXPLAINED * abs(move) and roughness > (1 - EXPLAINED) * abs(move))
+
+
+def _young_trend(evidence: Evidence) -> bool:
+    """Whether a modest change only takes back a trend that was adopted within the window. It may have been a swell."""
+    series = evidence.series
+    young = series["samples"] - series["trend_since"] < series["capacity"]
+    rise = float(series["slope"]) * float(evidence.times[-1] - evidence.times[0])
+    modest = abs(evidence.change) < MODEST * evidence.candidate.noise
+    return bool(young and modest and rise * evidence.change < 0)
 
 
 def _echo(evidence: Evidence) -> bool:
@@ -105,12 +125,14 @@ def _clocks_changed(evidence: Evidence, best_cost: float) -> bool:
         return False
     cycle, level = cycle_over(series, times), evidence.candidate.before
     changeovers = np.flatnonzero(np.diff(times // (HOUR // 2)))
+    slack = EXPLAINED * (deviation(tamed) - best_cost)
     for move in (-HOUR, HOUR):
         moved = tamed + cycle - cycle_over(series, times + move)
         unmoved_lead = np.cumsum(np.abs(tamed - level) - np.abs(moved - level))
         midway = np.abs(moved - level).sum() + unmoved_lead[changeovers].min(initial=0.0)
         trendless = moved + series["slope"] * (times - times[-1])  # The misfit may have passed for a trend.
-        if min(midway, deviation(moved), deviation(trendless)) <= best_cost + 2 * evidence.margin:
+        if min(midway, deviation(moved), deviation(trendless)) <= best_cost + slack:
+            series["fitted_hour"] = series["first_hour"]
             return True
     return False
 
@@ -118,7 +140,9 @@ def _clocks_changed(evidence: Evidence, best_cost: float) -> bool:
 def _cycle_rescaled(evidence: Evidence, best_cost: float) -> bool:
     """Whether the last breakout scaled the cycle, as an outage or a doubling of traffic does."""
     series, last = evidence.series, ledger.latest_of_level(evidence.series)
-    if last is None or evidence.times[-1] - last.time > int(series["cycle_hours"]) * int(series["hour_length"]):
+    if last is None or evidence.times[-1] - last.time > (int(series["cycle_hours"]) + HOURS_A_DAY) * int(
+        series["hour_length"]
+    ):
         return False
     cycle = cycle_over(series, evidence.times)
     hour = int(series["hour_length"])

@@ -40,6 +40,9 @@ TREE_NODES = (1 << TREE_DEPTH) + (1 << TREE_DEPTH // 2)
 WARM_UP_IN_MIN_SIZES = 20 / 3
 """A dozen blocks, the fewest that say anything about wander, and `min_size` samples to judge by them."""
 
+NEWEST: Any = np.int64(0)
+"""The age of the newest sample. A plain 0 would make Numba compile its kernel once more, for that literal."""
+
 SHIFT, RAMP, SPREAD = 1, 2, 3
 LEARN_CYCLE = -1
 
@@ -79,6 +82,7 @@ STORED = [
     ("until_review", "<i4"),
     ("until_block", "<i4"),
     ("until_exam", "<i4", 3),  # For each view.
+    ("ramping", "<i4"),  # For how many more reviews the regime may trail a ramp. Negative for one that falls.
     ("cycle_hours", "<i4"),  # The length of the cycle in use, or 0.
     # The model. Everything below is in scaled units: (value − origin) / unit.
     ("origin", "<f8"),
@@ -87,6 +91,7 @@ STORED = [
     ("offset", "<f8"),
     ("slope", "<f8"),  # Per microsecond, from `anchor`.
     ("anchor", "<i8"),
+    ("trend_since", "<i8"),  # The count of samples when the slope took its sign.
     ("profile_phase", "<f8"),
     # The yardsticks.
     ("level", "<f8"),  # Of the regime's residuals.
@@ -116,9 +121,10 @@ STORED = [
 ]
 
 STATE = np.dtype((np.record, np.dtype(DERIVED + STORED, align=True)))
+OFFSETS: dict[str, int] = {name: field[1] for name, field in (STATE.fields or {}).items()}
 STATE_BYTES: int = STATE.itemsize
 STORED_START: int = np.dtype(DERIVED, align=True).itemsize
-LEDGER_START: int = STATE.fields["ledger"][1]
+LEDGER_START: int = OFFSETS["ledger"]
 STORED_BYTES_A_SAMPLE = 16
 BYTES_A_SAMPLE = 24
 
@@ -200,4 +206,4 @@ def heaps_of(series: Series) -> Any:
 def slot_of(series: Series, age: int) -> int:
     """The slot of a sample. The newest has age 0."""
     slot: int = series.head - 1 - age
-    return slot + series.capacity if slot < 0 else slot  # type: ignore[no-any-return]
+    return slot + series.capacity if slot < 0 else slot

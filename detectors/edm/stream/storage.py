@@ -25,6 +25,7 @@ from edm.stream.state import (
     BLOCKS,
     HOURS_A_DAY,
     HOURS_A_WEEK,
+    OFFSETS,
     PICKS_AN_HOUR,
     STATE,
     STATE_BYTES,
@@ -48,7 +49,7 @@ def dump(rows: Sequence[Row], policies: Sequence[Policy]) -> bytes:
     parts = [described, which.tobytes()]
     for place, policy in enumerate(distinct):
         end = _stored_end(policy)
-        words = np.stack([rows[i][STORED_START:end] for i in np.flatnonzero(which == place)]).view("<i8")
+        words = np.stack([rows[i][STORED_START:end] for i in np.flatnonzero(which == place).tolist()]).view("<i8")
         times = words[:, RECORD_WORDS : RECORD_WORDS + policy.capacity]
         times[:, 1:] = np.diff(times)
         for half in words.view("<u4").reshape(-1, 2).T:
@@ -113,7 +114,7 @@ def _check_indexes(stored: NDArray[np.uint8], policy: Policy) -> None:
     """Kernels do not check bounds, so every field that they index by is checked here."""
 
     def field(name: str) -> NDArray[np.integer]:
-        kind, offset = STATE.fields[name][:2]
+        kind, offset = STATE[name], OFFSETS[name]
         values: NDArray[np.integer] = stored[:, offset - STORED_START :][:, : kind.itemsize].view(kind)
         return values
 

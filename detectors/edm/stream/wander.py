@@ -20,7 +20,6 @@ OUTLIER_IN_USUALS = 2.5
 """A note counts for at most 3.5σ, so that a rare burst does not numb the series."""
 DOUBT = 3.0
 """Wander measured on `n` stretches is taken to be 1 + DOUBT/n times as large, much as Student's t would have it."""
-MEMORY_SPAN = 8
 LIKE_SIZE = 0.6
 LIKE_LENGTH = 0.5
 """An earlier excursion is a precedent if it had this share of a candidate's size, and of its length."""
@@ -77,7 +76,7 @@ def note_noise(series: Series) -> None:
 
 @kernel
 def relearn(series: Series) -> None:
-    """Replace the notes with those of the window, because a better model has made them too gloomy."""
+    """Replace the notes with those of the window, because they belong to another model."""
     size = block_size(series)
     series.block_count = 0
     for block in range(series.regime // size - 1, -1, -1):
@@ -125,10 +124,7 @@ def wander(strays: Floats, blocks: float) -> float:
     # Long stretches are few, and may have been calm by luck. They wander at least as independent short ones would.
     short = min(span, 2)
     deviation = max(_deviation(sizes, span), _deviation(sizes, short) * math.sqrt(short / span))
-    # Notes that move together, as in a random walk, are fewer stretches than they seem.
-    long, single = min(MEMORY_SPAN, count // 4), _deviation(sizes, np.int64(1))
-    memory = 2 * long * (_deviation(sizes, long) / single) ** 2 - 2 if single else 0.0
-    return deviation * (1 + DOUBT * max(span, memory) / count)
+    return deviation * (1 + DOUBT * span / count)
 
 
 @kernel

@@ -24,7 +24,7 @@ GRAINS_A_NOISE = 64
 @inline_kernel
 def lag_of(series: Series) -> int:
     """Distances within a part pair samples this far apart: neighbours are often copies of one reading."""
-    return max(series.min_size // 4, 2)  # type: ignore[no-any-return]
+    return max(series.min_size // 4, 2)
 
 
 @inline_kernel

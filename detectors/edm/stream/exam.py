@@ -40,7 +40,7 @@ NOISES = 1.2
 SPREAD_LEAVES = 6
 """The least change of spread, in leaves of the trees: 2.3 times."""
 HABIT = 2
-"""This many precedents make a habit."""
+"""This many precedents make a habit. A single one as long as the candidate is worth a wait of half `min_size`."""
 PATIENCE = 0.4
 """No habit excuses a change that has lasted this share of the window."""
 NOISIER, CALMER = 1.25, 16.0
@@ -110,6 +110,8 @@ def examine(series: Series, view: int) -> Candidate:
         return none
     if not _still_holds(values[split:], before, after):
         return none
+    if view == JUMP_VIEW and 2 * abs(after - baseline_median(series)) < abs(after - before):
+        return none  # Only the end of a burst.
 
     noise_before, noise_after = noise_of(values[:split]), noise_of(values[split:])
     change = level_of(values[split:], min(noise_before, noise_after)) - level_of(values[:split], noise_before)
@@ -141,6 +143,8 @@ def _past(series: Series, view: int, split: int, length: int, change: float, noi
         usual = JUMP_PENALTY * _level_wander(series, usual, noise)
     elif view == SHIFT_VIEW:
         usual = max(_level_wander(series, usual, noise), series.cycle_error)
+    if 2 * length < 3 * series.min_size and wander.precedents(strays, change, 2 * length / size) > 0:
+        return usual, True
     return usual, length < PATIENCE * series.capacity and wander.precedents(strays, change, length / size) >= HABIT
 
 
@@ -158,13 +162,8 @@ def level_differs(series: Series) -> bool:
 
 @inline_kernel
 def level_jumps(series: Series) -> bool:
-    """Whether the recent samples are far from the baseline's tail. Not so a return to the baseline after a burst."""
-    if series.regime <= JUMP_IN_MIN_SIZES * series.min_size:
-        return False
-    between = between_leaf(series)
-    if between <= series.jump_trigger:
-        return False
-    return leaf_of(series, recent_median(series), baseline_median(series)) > between - LEAVES_AN_OCTAVE
+    old_enough = series.regime > JUMP_IN_MIN_SIZES * series.min_size
+    return old_enough and between_leaf(series) > series.jump_trigger  # type: ignore[no-any-return]
 
 
 @inline_kernel

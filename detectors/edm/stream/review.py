@@ -17,10 +17,12 @@ REVIEW_IN_MIN_SIZES = 4
 HOURS_BETWEEN_FITS = (6, 23)
 NEW_SHARE = 1 / 8
 """The cycle is fitted again when this share of the history is new, within those limits."""
+RESHAPING_HOURS = 36
+"""For so long after a breakout it is fitted often, because the cycle may have changed with it."""
 MUCH_QUIETER = 0.7
 """A new trend or profile that changes the noise by this factor makes the old notes of wander useless."""
-TRIGGER_SHARE = 0.8
-"""An exam is held from this share of the smallest shift on, because the recent median is itself noisy."""
+TRIGGER_SHARE, JUMP_TRIGGER_SHARE = 0.8, 0.65
+"""An exam is held from this share of the smallest shift on, because medians are noisy and leaves are wide."""
 ROUNDING = 2.0**-50
 """Four times the precision of a float64."""
 MODEL_ERROR = 0.005
@@ -39,14 +41,14 @@ def review(series: Series) -> None:
     newest = scaled(series, values_of(series)[slot_of(series, NEWEST)])
     well_scaled = 1 / SLACK < series.noise < SLACK and abs(newest) < SLACK * series.noise
     changed = (young or not well_scaled) and reframe(series)
+    residuals, outdated = regime_residuals(series), False
+    series.noise = noise_of(residuals)
     had_cycle = series.cycle_hours + 0
-    refitted = series.declared_hours != 0 and _fit_due(series) and fit_cycle(series)
-
-    residuals = regime_residuals(series)
-    noise, series.noise = series.noise, noise_of(residuals)
-    changed |= refitted
-    outdated = refitted and min(series.noise, noise) < MUCH_QUIETER * max(series.noise, noise)
-    outdated |= series.cycle_hours > had_cycle
+    if series.declared_hours != 0 and _fit_due(series) and fit_cycle(series):
+        residuals, noise = regime_residuals(series), series.noise
+        series.noise = noise_of(residuals)
+        unlike = min(series.noise, noise) < MUCH_QUIETER * max(series.noise, noise)
+        changed, outdated = True, series.cycle_hours > had_cycle or (unlike and not young)
     slope = better_slope(series, residuals)
     if slope != series.slope:
         series.trend_since = series.trend_since if slope * series.slope > 0 else series.samples
@@ -75,7 +77,9 @@ def review(series: Series) -> None:
     # A change that is still being weighed swells the noise and the notes, and must not raise the bar for itself.
     pending = not outdated and series.regime >= 2 * series.min_size and series.trigger > 0 and level_differs(series)
     series.trigger = min(TRIGGER_SHARE * shift, series.trigger if pending else np.inf)
-    series.jump_trigger = min(leaf_of(series, TRIGGER_SHARE * jump, 0.0), series.jump_trigger if pending else np.inf)
+    series.jump_trigger = min(
+        leaf_of(series, JUMP_TRIGGER_SHARE * jump, 0.0), series.jump_trigger if pending else np.inf
+    )
 
 
 @inline_kernel
@@ -100,6 +104,9 @@ def _trail_ramp(series: Series) -> None:
 @inline_kernel
 def _fit_due(series: Series) -> bool:
     wait = clip(NEW_SHARE * (series.hour - series.first_hour), HOURS_BETWEEN_FITS[0], HOURS_BETWEEN_FITS[1])
+    last = ledger_of(series)[0]
+    if last.kind != 0 and series.newest - last.time < RESHAPING_HOURS * series.hour_length:
+        wait = HOURS_BETWEEN_FITS[0] / 2
     return series.hour - series.fitted_hour >= wait  # type: ignore[no-any-return]
 
 

@@ -125,13 +125,15 @@ def _clocks_changed(evidence: Evidence, best_cost: float) -> bool:
         return False
     cycle, level = cycle_over(series, times), evidence.candidate.before
     changeovers = np.flatnonzero(np.diff(times // (HOUR // 2)))
+    # A whole regime that has moved also takes in the profile's errors. One that moves midway is much like a step.
     slack = EXPLAINED * (deviation(tamed) - best_cost)
     for move in (-HOUR, HOUR):
         moved = tamed + cycle - cycle_over(series, times + move)
         unmoved_lead = np.cumsum(np.abs(tamed - level) - np.abs(moved - level))
         midway = np.abs(moved - level).sum() + unmoved_lead[changeovers].min(initial=0.0)
         trendless = moved + series["slope"] * (times - times[-1])  # The misfit may have passed for a trend.
-        if min(midway, deviation(moved), deviation(trendless)) <= best_cost + slack:
+        whole = min(deviation(moved), deviation(trendless))
+        if whole <= best_cost + slack or midway <= best_cost + min(slack, 2.5 * evidence.margin):
             series["fitted_hour"] = series["first_hour"]
             return True
     return False
@@ -149,7 +151,7 @@ def _cycle_rescaled(evidence: Evidence, best_cost: float) -> bool:
     around = cycle_over(series, np.array([evidence.times[evidence.split] - hour, evidence.times[-1] + hour]))
     growth = last.change / last.before if last.before and not series["log"] else 0.0
     moves = (evidence.step_in(cycle), float(around[1] - around[0]))
-    in_proportion = any(move * growth / evidence.change > 1 - EXPLAINED for move in moves)
+    in_proportion = any(2 * move * growth / evidence.change > 1 for move in moves)
     if not in_proportion and fit_line(cycle, evidence.tamed())[1] > best_cost + evidence.margin:
         return False
     series["fitted_hour"], series["until_review"] = series["first_hour"], 0

@@ -1,7 +1,7 @@
 """What a sample, a series and a breakout cost the streaming detector: `python -m benchmarks.stream_speed`.
 
-Times are CPU time. The peer and the detector take turns, and the best round of each counts. Exits with 1 if a target is
-missed. It needs about 1.3 GB of memory.
+Times are CPU time. The peer and the detector take turns, and the mean of the rounds counts. Exits with 1 if a target is
+missed. It needs about 1.6 GB of memory.
 """
 
 import sys
@@ -15,34 +15,40 @@ from rich.table import Table
 
 from benchmarks.accuracy.peers import twitter_multi
 from edm.stream.bank import Bank, compile_kernels
-from edm.stream.policy import SECOND, Policy
+from edm.stream.policy import DAY, HOUR, SECOND, Policy
 
 START, INTERVAL = 1_704_067_200 * SECOND, 300 * SECOND
 PEER_WINDOW, PEER_EVERY = 240, 24
-ROUNDS = 3
+ROUNDS = 4
 TICKS_A_ROUND = 72
-"""Every series has one review, and one fit of its cycle, in this many samples."""
-SLICE = 1000
+"""Every series has one review in a round, and at least one fit of its cycle in all the rounds."""
+SLICE = 500
 
 
 class Fleet:
-    """Quiet series that all report at every tick, in a scattered order."""
+    """Quiet series that all report at every tick, in a scattered order. They share a few hundred histories."""
 
-    def __init__(self, count: int, history: int, cycle: float = 0.0) -> None:
-        self.bank, self.rng, self.tick, self.cycle = Bank(), np.random.default_rng(count), history, cycle
-        self.rows = self.rng.permutation([self.bank.add(Policy()) for _ in range(count)]).astype(np.int32)
-        ticks = np.arange(history)
-        for row in self.rows:
-            self.bank.update(np.full(history, row), START + ticks * INTERVAL, self._values(ticks, history))
+    def __init__(self, count: int, history: int, cycle: float = 0.0, interval: int = INTERVAL) -> None:
+        self.rng, self.tick, self.cycle, self.interval = np.random.default_rng(count), history, cycle, interval
+        originals, ticks = Bank(), np.arange(history)
+        for _ in range(SLICE):
+            rows = np.full(history, originals.add(Policy()))
+            originals.update(rows, START + ticks * interval, self._values(ticks, history))
+        self.bank, data = Bank(), originals.dump(np.arange(SLICE))
+        self.rows = self.rng.permutation(np.concatenate([self.bank.load(data) for _ in range(count // SLICE)]))
+        self.run(1)
 
     def _values(self, tick: int | np.ndarray, count: int) -> np.ndarray:
-        return self.rng.normal(50 + self.cycle * np.sin(tick * 2 * np.pi / 288), 1, count)
+        return self.rng.normal(50 + self.cycle * np.sin(tick * self.interval * 2 * np.pi / DAY), 1, count)
 
     def run(self, ticks: int, shift: float = 0.0) -> tuple[float, int]:
         """CPU seconds and breakouts."""
         spent, breakouts = 0.0, 0
         for tick in range(self.tick, self.tick + ticks):
-            times, values = np.full(len(self.rows), START + tick * INTERVAL), self._values(tick, len(self.rows)) + shift
+            times, values = (
+                np.full(len(self.rows), START + tick * self.interval),
+                self._values(tick, len(self.rows)) + shift,
+            )
             began = time.process_time()
             breakouts += len(self.bank.update(self.rows, times, values).breakouts)
             spent += time.process_time() - began
@@ -69,24 +75,32 @@ def main() -> int:
     resident = psutil.Process().memory_info().rss
     large = Fleet(100_000, 300)
     memory = (psutil.Process().memory_info().rss - resident) / len(large.rows)
-    young, small, cyclic = Fleet(10_000, 300), Fleet(10_000, 6200), Fleet(2_000, 6200, cycle=10)
-    rounds = [[peer_cost(), young.cost(), large.cost(), small.cost(), cyclic.cost()] for _ in range(ROUNDS)]
-    peer, at_10k, at_100k, aged, on_cycle = np.min(rounds, axis=0) * 1e6
+    young = Fleet(10_000, 300)
+    fleets = {
+        "10,000 series": young,
+        "… with three weeks of history": Fleet(10_000, 6200),
+        "… and a daily cycle": Fleet(10_000, 6200, cycle=10),
+        "… sampled hourly": Fleet(10_000, 600, cycle=10, interval=HOUR),
+    }
+    rounds = [[peer_cost(), large.cost(), *(fleet.cost() for fleet in fleets.values())] for _ in range(ROUNDS)]
+    peer, at_100k, *costs = np.mean(rounds, axis=0) * 1e6
 
     dumps: list[bytes] = []
-    dumping = timed(lambda: dumps.extend(map(small.bank.dump, small.rows.reshape(-1, SLICE))))
-    loading = timed(lambda: list(map(Bank().load, dumps)))
-    storm, found = young.run(Policy().min_size + 6, shift=10)
-    each = 1e6 / len(small.rows)
+    aged, each = fleets["… and a daily cycle"], 1e6 / 10_000
+    dumping = timed(lambda: dumps.extend(map(aged.bank.dump, aged.rows.reshape(-1, SLICE))))
+    restored = Bank()
+    loading = timed(lambda: list(map(restored.load, dumps)))
+    storm, found = young.run(2 * Policy().min_size, shift=10)
     lines = [
         (f"breakout-detection, multi on {PEER_WINDOW} every {PEER_EVERY}", f"{peer:.0f} µs a sample", "", True),
-        ("10,000 series", f"{at_10k:.2f} µs, 1/{peer / at_10k:.0f}", "1/100", peer / at_10k >= 100),
-        ("10,000 series, three weeks old", f"{aged:.2f} µs, 1/{peer / aged:.0f}", "1/100", peer / aged >= 100),
-        ("2,000 with a daily cycle", f"{on_cycle:.2f} µs, 1/{peer / on_cycle:.0f}", "1/100", peer / on_cycle >= 100),
-        ("100,000 series", f"{at_100k:.2f} µs, {at_100k / at_10k:.2f} times", "2 times", at_100k <= 2 * at_10k),
+        *(
+            (name, f"{cost:.2f} µs, 1/{peer / cost:.0f}", "1/100", peer / cost >= 100)
+            for name, cost in zip(fleets, costs, strict=True)
+        ),
+        ("100,000 series", f"{at_100k:.2f} µs, {at_100k / costs[0]:.2f} times", "2 times", at_100k <= 2 * costs[0]),
         ("Resident memory", f"{memory:,.0f} bytes a series", "10 KB", memory <= 10_240),
         ("10,000 break out together", f"{found:,} found in {storm:.1f} s", "all", found == len(young.rows)),
-        ("Dump", f"{dumping * each:.0f} µs, {sum(map(len, dumps)) / len(small.rows):,.0f} bytes a series", "", True),
+        ("Dump", f"{dumping * each:.0f} µs, {sum(map(len, dumps)) / len(aged.rows):,.0f} bytes a series", "", True),
         ("Load", f"{loading * each:.0f} µs a series", "", True),
     ]
     table = Table("work", "measured", "target", "")

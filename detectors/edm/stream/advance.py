@@ -19,7 +19,7 @@ from edm.stream.exam import (
 from edm.stream.history import remember
 from edm.stream.model import hour_of, residual, scaled, transformed
 from edm.stream.pointers import prefetch
-from edm.stream.review import is_settling, review
+from edm.stream.review import is_settling, recalibrate, remodel
 from edm.stream.state import NEWEST, OFFSETS, STATE_BYTES, Series, Times, series_at, slot_of, times_of
 from edm.stream.window import push, reindex
 
@@ -51,7 +51,7 @@ def advance(
         _take(series, times[i], values[i])
         series.until_review -= 1
         if series.until_review <= 0:
-            review(series)
+            recalibrate(series, remodel(series))
         if series.regime < 2 * series.min_size:
             continue
         series.until_block -= 1

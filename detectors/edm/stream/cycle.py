@@ -55,7 +55,7 @@ def fit_cycle(series: Series) -> bool:
         series.cycle_error = chosen.gain * _lasting_error(chosen.levels, period)
         if had != period:
             set_slope(series, chosen.slope / series.hour_length)
-    return had > 0 or series.cycle_hours > 0  # type: ignore[no-any-return]
+    return had > 0 or series.cycle_hours > 0
 
 
 @kernel

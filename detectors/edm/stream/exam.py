@@ -17,11 +17,9 @@ from edm.stream import wander
 from edm.stream.robust import level_of, noise_of, rank_score
 from edm.stream.state import Series, residuals_of, slot_of
 from edm.stream.window import (
-    LEAVES_AN_OCTAVE,
     baseline_leaf,
     baseline_median,
     between_leaf,
-    leaf_of,
     recent_leaf,
     recent_median,
 )
@@ -50,6 +48,8 @@ LEVEL_ERROR = 1.1
 JUMP_IN_MIN_SIZES = 3
 JUMP_PENALTY = 1.1
 """A jump is a second chance to be wrong, and on a short baseline, so it must clear more."""
+LULL_IN_MIN_SIZES = 3.5
+"""How long a fall in spread must last. Short lulls come by chance, above all where readings repeat."""
 STALE = 0.6
 """A change that fills more than this share of the window has too little before it to be judged."""
 
@@ -107,6 +107,8 @@ def examine(series: Series, view: int) -> Candidate:
     split, before, after = _locate(values, series.min_size + 0)
     length = count - split
     if not shortest <= length <= STALE * series.capacity or 3 * split < 2 * shortest:
+        return none
+    if of_spread and after < before and length < min(LULL_IN_MIN_SIZES * series.min_size, series.capacity // 2):
         return none
     if not _still_holds(values[split:], before, after):
         return none

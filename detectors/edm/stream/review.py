@@ -1,6 +1,5 @@
 """Every few dozen samples, and after a breakout, a series' model and yardsticks are brought up to date."""
 
-import numpy as np
 
 from edm.jit import inline_kernel, kernel
 from edm.stream import wander
@@ -11,7 +10,7 @@ from edm.stream.model import clip, regime_residuals, scaled, set_slope
 from edm.stream.robust import level_of, noise_of
 from edm.stream.state import NEWEST, Series, ledger_of, slot_of, times_of, values_of
 from edm.stream.trend import better_slope
-from edm.stream.window import GRAINS_A_NOISE, baseline_median, leaf_of, recent_median, reindex
+from edm.stream.window import GRAINS_A_NOISE, LEAVES_AN_OCTAVE, baseline_median, leaf_of, recent_median, reindex
 
 REVIEW_IN_MIN_SIZES = 4
 HOURS_BETWEEN_FITS = (6, 23)
@@ -32,54 +31,75 @@ STILL_RISING = 0.5
 """A ramp goes on while it rises this many noises in `min_size` samples."""
 
 
-@kernel
 def review(series: Series) -> None:
+    """Kernels make these two calls themselves: one more layer would add seconds of compiling."""
+    recalibrate(series, remodel(series))
+
+
+@kernel
+def remodel(series: Series) -> bool:
+    """Update the scale, cycle, trend, level and noise. Returns whether the notes of wander are of another model."""
     if series.ramping and series.indexed and series.regime >= 2 * series.min_size:
         _trail_ramp(series)
-    young = series.samples < series.warm_up or series.regime < REVIEW_IN_MIN_SIZES * series.min_size
-    series.until_review = series.min_size * (1 if young else REVIEW_IN_MIN_SIZES)
     newest = scaled(series, values_of(series)[slot_of(series, NEWEST)])
     well_scaled = 1 / SLACK < series.noise < SLACK and abs(newest) < SLACK * series.noise
-    changed = (young or not well_scaled) and reframe(series)
-    residuals, outdated = regime_residuals(series), False
+    if (_is_young(series) or not well_scaled) and reframe(series):
+        series.indexed = False
+    residuals, outdated, had_cycle = regime_residuals(series), False, series.cycle_hours + 0
     series.noise = noise_of(residuals)
-    had_cycle = series.cycle_hours + 0
+
     if series.declared_hours != 0 and _fit_due(series) and fit_cycle(series):
         residuals, noise = regime_residuals(series), series.noise
-        series.noise = noise_of(residuals)
+        series.noise, series.indexed = noise_of(residuals), False
         unlike = min(series.noise, noise) < MUCH_QUIETER * max(series.noise, noise)
-        changed, outdated = True, series.cycle_hours > had_cycle or (unlike and not young)
+        outdated = series.cycle_hours > had_cycle or (unlike and not _is_young(series))
+
     slope = better_slope(series, residuals)
     if slope != series.slope:
         series.trend_since = series.trend_since if slope * series.slope > 0 else series.samples
         set_slope(series, slope)
         residuals, noise = regime_residuals(series), series.noise
-        series.noise = noise_of(residuals)
-        changed, outdated = True, outdated or series.noise < MUCH_QUIETER * noise
+        series.noise, series.indexed = noise_of(residuals), False
+        outdated |= series.noise < MUCH_QUIETER * noise
+
     series.level = level_of(residuals, series.noise)
     if abs(series.level) > SLACK * series.noise:
-        series.offset, series.level, changed = series.offset + series.level, 0.0, True
+        series.offset, series.level, series.indexed = series.offset + series.level, 0.0, False
+    return outdated
 
+
+@kernel
+def recalibrate(series: Series, outdated: bool) -> None:
+    """Update the yardsticks, and index the window anew if the model has changed."""
+    series.until_review = series.min_size * (1 if _is_young(series) else REVIEW_IN_MIN_SIZES)
     series.resolution = _resolution(series)
     grain = max(series.noise, series.resolution) / GRAINS_A_NOISE
     if grain > 0 and not 1 / GRAIN_SLACK < grain / series.grain < GRAIN_SLACK:
-        series.grain, changed = grain, True
-    if changed or not series.indexed:
+        series.grain, series.indexed = grain, False
+    if not series.indexed:
         reindex(series)
+
     remembered = max(series.block_count // (2 * REVIEW_IN_MIN_SIZES), 1)
     if not is_settling(series):
         series.usual_noise += (series.noise - series.usual_noise) / (1 if outdated else remembered)
-    if not young:
+    if not _is_young(series):
         wander.note_noise(series)
-    if outdated and series.regime >= 2 * series.min_size:
+    watching = series.regime >= 2 * series.min_size
+    if outdated and watching:
         wander.relearn(series)
+
     shift, jump = smallest_changes(series)
-    # A change that is still being weighed swells the noise and the notes, and must not raise the bar for itself.
-    pending = not outdated and series.regime >= 2 * series.min_size and series.trigger > 0 and level_differs(series)
-    series.trigger = min(TRIGGER_SHARE * shift, series.trigger if pending else np.inf)
-    series.jump_trigger = min(
-        leaf_of(series, JUMP_TRIGGER_SHARE * jump, 0.0), series.jump_trigger if pending else np.inf
-    )
+    trigger, jump_trigger = TRIGGER_SHARE * shift, leaf_of(series, JUMP_TRIGGER_SHARE * jump, 0.0) + 0.0
+    if watching and not outdated and level_differs(series):
+        # A change that is still being weighed swells the noise and the notes, and must not raise the bar for itself.
+        trigger = clip(series.trigger, trigger / 4, trigger)
+        jump_trigger = clip(series.jump_trigger, jump_trigger - 2 * LEAVES_AN_OCTAVE, jump_trigger)
+    series.trigger, series.jump_trigger = trigger, jump_trigger
+
+
+@inline_kernel
+def _is_young(series: Series) -> bool:
+    return series.samples < series.warm_up or series.regime < REVIEW_IN_MIN_SIZES * series.min_size  # type: ignore[no-any-return]
 
 
 @inline_kernel

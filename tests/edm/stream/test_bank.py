@@ -172,7 +172,7 @@ def test_the_stored_layout_is_that_of_version_1():
     """If this fails, old checkpoints would be misread. Give the format a new version, and read the old one too."""
     layout = [(name, *map(str, state.STATE.fields[name][:1])) for name, *_ in state.STORED]
     offsets = [state.STATE.fields[name][1] - state.STORED_START for name, _ in layout]
-    assert hashlib.sha256(repr((layout, offsets, state.ENTRY.descr)).encode()).hexdigest()[:12] == "LAYOUT"
+    assert hashlib.sha256(repr((layout, offsets, state.ENTRY.descr)).encode()).hexdigest()[:12] == "1422d3c18346"
 
 
 def test_nothing_compiles_after_compile_kernels():

@@ -19,7 +19,7 @@ from edm.stream.policy import DAY, HOUR, SECOND, Policy
 
 START, INTERVAL = 1_704_067_200 * SECOND, 300 * SECOND
 PEER_WINDOW, PEER_EVERY = 240, 24
-ROUNDS = 4
+ROUNDS = 8
 TICKS_A_ROUND = 72
 """Every series has one review in a round, and at least one fit of its cycle in all the rounds."""
 SLICE = 500

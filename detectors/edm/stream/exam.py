@@ -17,9 +17,11 @@ from edm.stream import wander
 from edm.stream.robust import level_of, noise_of, rank_score
 from edm.stream.state import Series, residuals_of, slot_of
 from edm.stream.window import (
+    LEAVES_AN_OCTAVE,
     baseline_leaf,
     baseline_median,
     between_leaf,
+    leaf_of,
     recent_leaf,
     recent_median,
 )
@@ -48,7 +50,7 @@ LEVEL_ERROR = 1.1
 JUMP_IN_MIN_SIZES = 3
 JUMP_PENALTY = 1.1
 """A jump is a second chance to be wrong, and on a short baseline, so it must clear more."""
-LULL_IN_MIN_SIZES = 3.5
+LULL_IN_MIN_SIZES = 3
 """How long a fall in spread must last. Short lulls come by chance, above all where readings repeat."""
 STALE = 0.6
 """A change that fills more than this share of the window has too little before it to be judged."""
@@ -164,15 +166,20 @@ def level_differs(series: Series) -> bool:
 
 @inline_kernel
 def level_jumps(series: Series) -> bool:
-    old_enough = series.regime > JUMP_IN_MIN_SIZES * series.min_size
-    return old_enough and between_leaf(series) > series.jump_trigger  # type: ignore[no-any-return]
+    """Whether the recent samples are far from the baseline's tail, and not just back at its median."""
+    if series.regime <= JUMP_IN_MIN_SIZES * series.min_size:
+        return False
+    gap = leaf_of(series, recent_median(series), baseline_median(series))
+    return gap > series.jump_trigger - LEAVES_AN_OCTAVE / 2 and between_leaf(series) > series.jump_trigger  # type: ignore[no-any-return]
 
 
 @inline_kernel
 def spread_differs(series: Series) -> bool:
     """Whether the distances within the two parts differ, and those between them show no shift."""
     recent, baseline = recent_leaf(series), baseline_leaf(series)
-    if abs(recent - baseline) <= strictness(series) * SPREAD_LEAVES:
+    least = strictness(series) * SPREAD_LEAVES
+    # By the time that a lull has lasted, it has drawn the baseline's distances a third of the way down.
+    if -2 / 3 * least <= recent - baseline <= least:
         return False
     return between_leaf(series) <= max(recent, baseline) + SPREAD_LEAVES // 2
 

@@ -7,7 +7,7 @@ from edm.stream import wander
 from edm.stream.evidence import Evidence
 from edm.stream.model import LARGEST
 from edm.stream.review import review
-from edm.stream.state import Series
+from edm.stream.state import BLOCKS, Series
 
 MOST_PAIRED = 48
 """Median distances pair up at most this many samples."""
@@ -20,7 +20,9 @@ def restart(evidence: Evidence, start: int, *, burst: bool = False, ramp: bool =
     """
     series, size = evidence.series, evidence.min_size // 2
     start = min(start, len(evidence.times) - evidence.min_size)
-    series["block_count"] = max(series["block_count"] - (len(evidence.times) - start + size - 1) // size, 0)
+    of_the_change = min((len(evidence.times) - start + size - 1) // size, series["block_count"])
+    series["block_count"] -= of_the_change
+    series["block_head"] = (series["block_head"] - of_the_change) % BLOCKS
     if burst:
         for _ in range(round(start / size)):
             wander.note(series, -evidence.change, 0)

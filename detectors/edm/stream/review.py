@@ -1,6 +1,5 @@
 """Every few dozen samples, and after a breakout, a series' model and yardsticks are brought up to date."""
 
-
 from edm.jit import inline_kernel, kernel
 from edm.stream import wander
 from edm.stream.cycle import fit_cycle
@@ -8,12 +7,12 @@ from edm.stream.exam import level_differs, smallest_changes
 from edm.stream.frame import SLACK, reframe
 from edm.stream.model import clip, regime_residuals, scaled, set_slope
 from edm.stream.robust import level_of, noise_of
-from edm.stream.state import NEWEST, Series, ledger_of, slot_of, times_of, values_of
+from edm.stream.state import HISTORY_HOURS, NEWEST, Series, ledger_of, slot_of, times_of, values_of
 from edm.stream.trend import better_slope
 from edm.stream.window import GRAINS_A_NOISE, LEAVES_AN_OCTAVE, baseline_median, leaf_of, recent_median, reindex
 
 REVIEW_IN_MIN_SIZES = 4
-HOURS_BETWEEN_FITS = (6, 23)
+HOURS_BETWEEN_FITS = (6, 47)
 NEW_SHARE = 1 / 8
 """The cycle is fitted again when this share of the history is new, within those limits."""
 RESHAPING_HOURS = 36
@@ -124,6 +123,8 @@ def _trail_ramp(series: Series) -> None:
 @inline_kernel
 def _fit_due(series: Series) -> bool:
     wait = clip(NEW_SHARE * (series.hour - series.first_hour), HOURS_BETWEEN_FITS[0], HOURS_BETWEEN_FITS[1])
+    if series.hour - series.first_hour > HISTORY_HOURS:  # With few samples an hour, a fit is dear and learns little.
+        wait = max(wait, (series.newest - times_of(series)[slot_of(series, series.filled - 1)]) / series.hour_length)
     last = ledger_of(series)[0]
     if last.kind != 0 and series.newest - last.time < RESHAPING_HOURS * series.hour_length:
         wait = HOURS_BETWEEN_FITS[0] / 2

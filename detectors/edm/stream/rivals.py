@@ -133,7 +133,7 @@ def _clocks_changed(evidence: Evidence, best_cost: float) -> bool:
         midway = np.abs(moved - level).sum() + unmoved_lead[changeovers].min(initial=0.0)
         trendless = moved + series["slope"] * (times - times[-1])  # The misfit may have passed for a trend.
         whole = min(deviation(moved), deviation(trendless))
-        if whole <= best_cost + slack or midway <= best_cost + min(slack, 2.5 * evidence.margin):
+        if whole <= best_cost + slack or midway <= best_cost + max(slack / 2, min(slack, 2 * evidence.margin)):
             series["fitted_hour"] = series["first_hour"]
             return True
     return False

@@ -180,3 +180,9 @@ def test_a_real_shift_is_found_and_real_spikes_are_not():
 @pytest.mark.parametrize("length", [30, 100])
 def test_a_ramp_does_not_numb_the_series(seed, length):
     assert places(noise(N, seed) + 40 * step(N, 400, length) + 4 * step(N, 700))[1:] == [approx(700, abs=2)]
+
+
+@seeds
+def test_a_large_breakout_does_not_delay_the_next_ones(seed):
+    found = breakouts(noise(N, seed) + 100 * step(N, 300) + 100 * step(N, 600) + 6 * step(N, 900))
+    assert [(each.timestamp, each.detected_at) for each in found] == [(at, at + 17) for at in (300, 600, 900)]

@@ -248,7 +248,7 @@ def _print_table(results: list[Analysed], timed: bool) -> None:
     from breakoutd.cli.output import UNWRAPPED_WIDTH
     from breakoutd.clock import to_datetime
 
-    table = Table(box=None, pad_edge=False, header_style="bold")
+    table = Table(box=None, pad_edge=False, header_style="bold", caption_justify="left")
     table.add_column("series", overflow="fold")
     for heading in ["row", *["time (UTC)"] * timed, "before", "after", "change", "p-value"]:
         table.add_column(heading, justify="left" if "time" in heading else "right", no_wrap=True)
@@ -259,6 +259,9 @@ def _print_table(results: list[Analysed], timed: bool) -> None:
                 cells.append(f"{to_datetime(int(result.times[found.index])):%Y-%m-%d %H:%M:%S}")
             relative = _relative(found)
             cells += [*_figures(found), f"{relative:+,.0%}" if 0.01 <= abs(relative) < 1000 else f"{found.change:+.3g}"]
+            if found.change != found.after - found.before:
+                cells[-1] = "*" + cells[-1]
+                table.caption = "* The step alone, without the trend or cycle under it."
             table.add_row(*map(Text, cells), "" if math.isnan(found.p_value) else f"{found.p_value:.2g}")
     Console(width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH).print(table)
 

@@ -87,6 +87,11 @@ def test_a_gap_in_a_trend_is_no_step(csv):
     assert lines(csv("timestamp,value", rows)) == []
 
 
+def test_the_table_marks_a_change_that_is_not_after_less_before(csv, step):
+    assert "without the trend" in detect(csv("value", ([value] for value in STEP + np.arange(200)), "up.csv")).stdout
+    assert "*" not in detect(step).stdout
+
+
 def test_a_counter_is_read_as_its_rate(csv):
     rows = ((START + 60 * row, total) for row, total in enumerate(60 * STEP.cumsum()))
     [line] = lines(csv("timestamp,value", rows, "requests_total.csv"))

@@ -52,7 +52,7 @@ class EventStream(StreamingResponse):
 class Chart(BaseModel):
     breakout: Followed
     points: list[tuple[datetime, float]] = Field(description="`[timestamp, value]`, oldest first.")
-    markers: list[Marker] = Field(description="Those that concern the series in that time, newest first.")
+    markers: list[Marker] = Field(description="Those of that time or the hour before the breakout, the nearest first.")
 
 
 @router.get("/v1/breakouts")
@@ -120,9 +120,10 @@ async def get_chart(service: OpenService, replicas: AllReplicas, id: str) -> Cha
         if window and window[0][0] <= (points[-1][0] if points else breakout.timestamp):
             points += [point for point in window if not points or point[0] > points[-1][0]]
     first, last = (points[0][0], points[-1][0]) if points else (breakout.timestamp, breakout.detected_at)
-    since, until = clock.from_datetime(first), clock.from_datetime(last) + 1
-    marked = await markers.on_chart(service.index, breakout.metric, breakout.labels, since, until)
-    return Chart(breakout=breakout, points=points, markers=marked)
+    began = clock.from_datetime(breakout.timestamp)
+    since, until = min(clock.from_datetime(first), began - markers.JUST_BEFORE), clock.from_datetime(last) + 1
+    marked = await markers.of_series(service.index, breakout.metric, breakout.labels, since, until)
+    return Chart(breakout=breakout, points=points, markers=markers.nearest(marked, began, markers.MOST_ON_A_CHART))
 
 
 async def _messages(service: Service, selection: Selection, after: int) -> AsyncIterator[str]:

@@ -107,8 +107,10 @@ async def get_series(service: OpenService, replicas: AllReplicas, series_id: str
         for state in answer.series:
             breakouts = await service.index.newest(Selection(series_id=series_id), LATEST_BREAKOUTS)
             since = clock.from_datetime(answer.points[0][0]) if answer.points else clock.now()
-            marked = await markers.on_chart(service.index, state.metric, state.labels, since, markers.FOREVER)
-            return SeriesDetail(**dict(state), points=answer.points, breakouts=breakouts, markers=marked)
+            marked = await markers.of_series(service.index, state.metric, state.labels, since, markers.FOREVER)
+            return SeriesDetail(
+                **dict(state), points=answer.points, breakouts=breakouts, markers=marked[: markers.MOST_ON_A_CHART]
+            )
     raise Problem(404, f"no series has the id {series_id!r}")
 
 

@@ -1,5 +1,6 @@
 """What one receiver has been told and is still owed: a note for each breakout, so that any replica can go on."""
 
+import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from enum import IntEnum
@@ -17,7 +18,7 @@ from breakoutd.pipeline.open_breakouts import Followed, Openness
 from breakoutd.samples import SECOND
 
 PARCEL_SIZE = 200
-"""About 150 KB of JSON, well under what receivers take in one request."""
+"""About 150 KB of JSON, which most receivers take. For one that answers 413, the sender halves it."""
 GIVE_UP = 86_400 * SECOND
 """News of a breakout that ended longer ago than this is of no use."""
 
@@ -55,10 +56,8 @@ class Outbox:
         new = await self._rows(
             f"SELECT event FROM breakouts WHERE {openness.test} AND NOT EXISTS ({known})", (self._kind,)
         )
-        states = {}
-        for (text,) in new:
-            event = Event.model_validate_json(text)
-            states[event.id] = State.DONE if self._muted(event) else State.OWED
+        events = (Event.model_validate_json(text) for (text,) in new)
+        states = await asyncio.to_thread(lambda: {e.id: State.DONE if self._muted(e) else State.OWED for e in events})
         recent = "SELECT 1 FROM breakouts WHERE id = key AND opened_at > ?"
         stale = await self._rows(
             f"SELECT key FROM notes WHERE kind = ? AND time > {State.DONE:d} AND NOT EXISTS ({recent})",

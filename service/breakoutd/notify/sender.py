@@ -2,19 +2,17 @@
 
 import asyncio
 import logging
-import os
-import ssl
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
-
-import httpx
+from contextlib import aclosing
 
 from breakoutd import telemetry
 from breakoutd.backends.index import Selection
 from breakoutd.errors import Unavailable
 from breakoutd.notify.alertmanager import Alertmanager
-from breakoutd.notify.notice import Notice, Notifier, Post
+from breakoutd.notify.courier import Courier, NotTaken
+from breakoutd.notify.notice import Notice, Notifier
 from breakoutd.notify.outbox import Muted, Outbox, Parcel
 from breakoutd.notify.webhook import Webhook
 from breakoutd.pipeline.incidents import Incident, Incidents
@@ -34,18 +32,9 @@ GATHER_SECONDS = 1
 LOOK_SECONDS = 5
 """How often to look for breakouts whose time has run out, when no new one arrives."""
 LAST_RETRY_SECONDS = 30
-REQUEST_SECONDS = 10
-ABOUT_THE_BODY = (400, 413, 422)
+TOO_LARGE = 413
+ABOUT_THE_BODY = (400, TOO_LARGE, 422)
 """Refusals that say nothing of the other requests, which are therefore still tried."""
-PROXIES_SKIP = ("localhost", "127.0.0.1", "[::1]")
-
-
-class NotTaken(Exception):
-    """Its message never holds the receiver's URL or its reply."""
-
-    def __init__(self, cause: str, status: int | None = None) -> None:
-        super().__init__(cause)
-        self.status = status
 
 
 def start_senders(service: Service, muted: Muted) -> None:
@@ -61,6 +50,7 @@ class Sender:
     def __init__(self, service: Service, notifier: Notifier, muted: Muted) -> None:
         self._service, self._notifier = service, notifier
         self._outbox = Outbox(service.backend, notifier.name, muted)
+        self._courier = Courier()
         self._page_url = (service.settings.public_url or service.url).rstrip("/")
         self._next_repeat = 0.0
         self._notified = telemetry.NOTIFIED.labels(notifier.name)
@@ -70,30 +60,31 @@ class Sender:
     async def run(self) -> None:
         """Never returns."""
         await self._service.opened.wait()
+        async with aclosing(self._courier):
+            await self._keep_up()
+
+    async def _keep_up(self) -> None:
         name, trouble, pause = self._notifier.name, None, GATHER_SECONDS
-        headers = {"Content-Type": "application/json", "User-Agent": f"breakoutd/{version('breakoutd')}"}
-        direct = {f"all://{host}": None for host in PROXIES_SKIP}
-        async with httpx.AsyncClient(headers=headers, timeout=None, mounts=direct) as client:
-            while True:
-                await asyncio.sleep(pause)
-                try:
-                    seen = await self._service.index.last_sequence()
-                    await self._round(client)
-                    if trouble and self._leading():
-                        log.info("%s is up to date again", name)
-                    trouble, pause = None, GATHER_SECONDS
-                    if self._leading():
-                        await self._service.index.wait_for_arrival(seen, LOOK_SECONDS)
-                except Exception as error:
-                    if str(error) != trouble:  # One outage is one line in the log.
-                        expected = isinstance(error, NotTaken | Unavailable)
-                        log.error("cannot notify %s: %s; trying again", name, error, exc_info=not expected)
-                    trouble, pause = str(error), min(2 * pause, LAST_RETRY_SECONDS)
+        while True:
+            await asyncio.sleep(pause)
+            try:
+                seen = await self._service.index.last_sequence()
+                await self._round()
+                if trouble and self._leading():
+                    log.info("%s is up to date again", name)
+                trouble, pause = None, GATHER_SECONDS
+                if self._leading():
+                    await self._service.index.wait_for_arrival(seen, LOOK_SECONDS)
+            except Exception as error:
+                if str(error) != trouble:  # One outage is one line in the log.
+                    expected = isinstance(error, NotTaken | Unavailable)
+                    log.error("cannot notify %s: %s; trying again", name, error, exc_info=not expected)
+                trouble, pause = str(error), min(2 * pause, LAST_RETRY_SECONDS)
 
     def _leading(self) -> bool:
         return 0 in self._service.workers and not self._service.stopping.is_set()
 
-    async def _round(self, client: httpx.AsyncClient) -> None:
+    async def _round(self) -> None:
         """The order: learn what other replicas delivered, note what is owed, send it, note that it was taken."""
         if not self._leading():
             self._pending.set(0)
@@ -104,67 +95,44 @@ class Sender:
         repeat = self._notifier.repeat_seconds is not None and started >= self._next_repeat
         parcels = await self._outbox.due(openness, repeat)
         self._pending.set(sum(len(parcel.ids) for parcel in parcels if parcel.news))
-        described: dict[str, Incident | None] = {}
-        refusal = None
-        for parcel in parcels:
-            if not self._leading():
-                return
-            if parcel.incident_id not in described:
-                described[parcel.incident_id] = await self._incident(parcel, openness)
-            try:
-                await self._deliver(client, parcel, described[parcel.incident_id], openness)
-            except NotTaken as error:
-                self._failures.inc()
-                if error.status not in ABOUT_THE_BODY:
-                    self._next_repeat = 0  # It may come back with no memory of what it was told.
-                    raise
-                refusal = error
+        refusal = await self._deliver_all(parcels, openness) if parcels else None
         if repeat:
             self._next_repeat = started + (self._notifier.repeat_seconds or 0)
         if refusal:
             raise refusal
+
+    async def _deliver_all(self, parcels: list[Parcel], openness: Openness) -> NotTaken | None:
+        """Raises `NotTaken` where the receiver takes nothing now, and returns it where it refused only some."""
+        waiting, refusal = deque(parcels), None
+        described: dict[str, Incident | None] = {}
+        while waiting and self._leading():
+            parcel = waiting.popleft()
+            if parcel.incident_id not in described:
+                described[parcel.incident_id] = await self._incident(parcel, openness)
+            try:
+                await self._deliver(parcel, described[parcel.incident_id], openness)
+            except NotTaken as error:
+                self._failures.inc()
+                if error.status == TOO_LARGE and (half := len(parcel.ids) // 2):
+                    waiting.extendleft(parcel._replace(ids=ids) for ids in (parcel.ids[half:], parcel.ids[:half]))
+                elif error.status in ABOUT_THE_BODY:
+                    refusal = error
+                else:
+                    self._next_repeat = 0  # It may come back with no memory of what it was told.
+                    raise
+        return refusal
 
     async def _incident(self, parcel: Parcel, openness: Openness) -> Incident | None:
         incidents = Incidents(self._service.index, openness, Selection())
         span = await incidents.around(parcel.ids[-1])
         return await incidents.describe(span, []) if span else None
 
-    async def _deliver(
-        self, client: httpx.AsyncClient, parcel: Parcel, incident: Incident | None, openness: Openness
-    ) -> None:
+    async def _deliver(self, parcel: Parcel, incident: Incident | None, openness: Openness) -> None:
         contents = await self._outbox.contents(parcel, openness)
         if incident and contents:
             notice = Notice(parcel.open, parcel.incident_id, incident, contents, self._page_url)
-            await _send(client, self._notifier.post(notice))
+            await self._courier.send(self._notifier.post(notice))
             await self._outbox.delivered(parcel, contents)
             if parcel.news:
                 self._notified.inc(len(contents))
                 self._pending.dec(len(contents))
-
-
-async def _send(client: httpx.AsyncClient, post: Post) -> None:
-    """Follows no redirect, and never reads the reply's body, which could be of any size."""
-    try:
-        async with (
-            asyncio.timeout(REQUEST_SECONDS),
-            client.stream("POST", post.url, content=post.body, headers=post.headers) as reply,
-        ):
-            status = reply.status_code
-    except TimeoutError:
-        raise NotTaken(f"it did not answer in {REQUEST_SECONDS} seconds") from None
-    except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError) as error:
-        raise NotTaken(f"it cannot be reached ({_cause(error)})") from None
-    if not 200 <= status < 300:
-        raise NotTaken(f"it answered {status}", status)
-
-
-def _cause(error: BaseException) -> str:
-    """The system's own words where there are any. An exception's message may quote the URL."""
-    inner: BaseException | None = error
-    while inner:
-        if isinstance(inner, ssl.SSLError):
-            return f"TLS: {inner.reason or 'the handshake failed'}"
-        if isinstance(inner, OSError) and inner.errno:
-            return os.strerror(inner.errno) if inner.errno > 0 else "no such host"
-        inner = inner.__cause__ or inner.__context__
-    return type(error).__name__

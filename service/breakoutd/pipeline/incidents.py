@@ -14,12 +14,9 @@ from breakoutd.backends.index import Index, Selection
 from breakoutd.pipeline import markers
 from breakoutd.pipeline.markers import Audience, Marker
 from breakoutd.pipeline.open_breakouts import Followed, Openness
-from breakoutd.samples import SECOND
 
 MOST_METRICS = 10
 MOST_MARKERS = 5
-MARKERS_BEFORE = 3600 * SECOND
-"""Long enough for a slow rollout to reach the first host that suffers, and for an hourly series to show it."""
 SPANS_AT_ONCE = 200
 """A search that finds little gives the database back this often, since detection may be waiting for it."""
 
@@ -104,7 +101,7 @@ class Incidents:
         if began is None:
             return None
         audience = await asyncio.to_thread(_tally, series)
-        near = audience.concerning(await markers.between(self.index, began - MARKERS_BEFORE, last_began + 1))
+        near = audience.concerning(await markers.between(self.index, began - markers.JUST_BEFORE, last_began + 1))
         return Incident(
             id=span.id,
             began=clock.to_datetime(began),
@@ -116,7 +113,7 @@ class Incidents:
             metric_count=len(audience.metrics),
             metrics=sorted(audience.metrics, key=lambda name: (-audience.metrics[name], name))[:MOST_METRICS],
             labels=audience.shared(),
-            markers=sorted(near, key=lambda marker: abs(clock.from_datetime(marker.time) - began))[:MOST_MARKERS],
+            markers=markers.nearest(near, began, MOST_MARKERS),
             breakouts=breakouts,
         )
 

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from breakoutd import clock
 from breakoutd.backends.base import Backend
 from breakoutd.backends.index import Index, Note
+from breakoutd.samples import SECOND
 
 MARKER = "marker"
 """The kind of note. Its key is the marker's id."""
@@ -19,6 +20,8 @@ FOREVER = 2**62
 LOOKED_AT = 2000
 """The newest markers of a stretch of time, among which those that concern some series are looked for."""
 MOST_ON_A_CHART = 20
+JUST_BEFORE = 3600 * SECOND
+"""Long enough for a slow rollout to reach the first host that suffers, and for an hourly series to show it."""
 
 EXAMPLE: dict[str, Any] = {"time": "2024-01-03T10:14:00Z", "text": "Deploy api 2.4.1", "labels": {"service": "api"}}
 
@@ -87,7 +90,12 @@ async def between(
     return [Marker.model_validate_json(body) for (body,) in rows]
 
 
-async def on_chart(index: Index, metric: str, labels: Mapping[str, str], since: int, until: int) -> list[Marker]:
+async def of_series(index: Index, metric: str, labels: Mapping[str, str], since: int, until: int) -> list[Marker]:
+    """Newest first."""
     audience = Audience()
     audience.add(metric, labels)
-    return audience.concerning(await between(index, since, until))[:MOST_ON_A_CHART]
+    return audience.concerning(await between(index, since, until))
+
+
+def nearest(markers: list[Marker], time: int, count: int) -> list[Marker]:
+    return sorted(markers, key=lambda marker: abs(clock.from_datetime(marker.time) - time))[:count]

@@ -30,12 +30,12 @@ function picture(points, breakouts, timed) {
   const levels = breakouts.flatMap((breakout, number) => {
     const { began, confirmed, kind } = breakout;
     const [before, after] = figures(breakout);
-    const end = Math.min(breakouts[number + 1]?.began ?? Infinity, breakout.undone ?? Infinity, points.at(-1)[0]);
-    // A ramp has no level of its own until it is over.
-    const settled = kind === "ramp" ? Math.min(confirmed, end) : began;
+    // A ramp's `after` is how far it had got when it was confirmed, and it may have gone on.
+    const ends = [breakouts[number + 1]?.began, breakout.undone, kind === "ramp" ? confirmed : null, points.at(-1)[0]];
+    const end = Math.min(...ends.filter((place) => place != null));
     const sides = [
       number === 0 && { from: points[0][0], to: began, value: breakout.before, text: before, tone: "before" },
-      { from: Math.max(settled, points[0][0]), to: end, value: breakout.after, text: after, tone: toneOf(breakout) },
+      { from: Math.max(began, points[0][0]), to: end, value: breakout.after, text: after, tone: toneOf(breakout) },
     ].filter((side) => side && side.from <= side.to);
     return kind === "spread" ? sides.map((side) => asBand(side, points)) : sides;
   });

@@ -18,7 +18,7 @@ export function breakoutView({ id, signal }) {
     h("p", { class: "verdict" }, changeOf(breakout)),
   ]);
   const showFoot = drawnOnChange(foot, ({ breakout, markers }) => [
-    markerList(nearest(markers, breakout), breakout.timestamp),
+    markerList(markers.slice(0, MARKERS_LISTED), breakout.timestamp),
     details(breakout),
     h(
       "p",
@@ -46,15 +46,10 @@ export function breakoutView({ id, signal }) {
   return { elements: [h("a", { class: "back", href: link("") }, "All incidents"), card], refresh };
 }
 
-function nearest(markers, { timestamp }) {
-  const distance = (marker) => Math.abs(Date.parse(marker.time) - Date.parse(timestamp));
-  return [...markers].sort((one, other) => distance(one) - distance(other)).slice(0, MARKERS_LISTED);
-}
-
 function details(breakout) {
   const { timestamp, detected_at, kind, p_value, algorithm } = breakout;
   const [before, after] = figures(breakout);
-  const measure = kind === "spread" ? "Median distance" : "Median";
+  const measure = kind === "spread" ? "Spread" : "Median";
   const aside = (...parts) => h("span", { class: "muted" }, parts);
   return facts([
     ["Began", [time(timestamp, true), aside(age(timestamp))]],

@@ -17,7 +17,7 @@ export function seriesView({ id, signal }) {
     h(
       "div",
       { class: "title" },
-      badge(alerting ? "good" : "waiting", sentence(reason)),
+      badge(alerting ? "" : "waiting", sentence(reason)),
       h("h1", {}, metric),
       chips(labels, "series"),
     ),

@@ -39,9 +39,10 @@ async def test_a_chart_grows_with_the_window_and_still_draws_once_that_has_moved
         assert 305 < kept[-1] < 400
 
 
-async def test_a_breakout_whose_samples_are_gone_has_an_empty_chart(running):
+async def test_a_breakout_whose_samples_are_gone_still_has_its_markers(running):
     async with running() as (service, client):
         [published] = await service.backend.publish([event(minutes_ago(5))])
+        await client.post("/v1/markers", json={"time": minutes_ago(30), "text": "Deploy"})
         chart = (await client.get(f"/v1/breakouts/{published.id}/chart")).json()
-        assert (chart["points"], chart["breakout"]["open"]) == ([], True)
+        assert (chart["points"], chart["breakout"]["open"], chart["markers"][0]["text"]) == ([], True, "Deploy")
         assert (await client.get("/v1/breakouts/unknown/chart")).status_code == 404

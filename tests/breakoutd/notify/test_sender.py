@@ -7,7 +7,7 @@ import pytest
 
 from breakoutd import telemetry
 from breakoutd.errors import UserError
-from breakoutd.notify import alertmanager, outbox, sender
+from breakoutd.notify import alertmanager, courier, outbox, sender
 from breakoutd.settings import load_settings
 from tests.made_events import event, minutes_ago, revert
 from tests.manual import example
@@ -136,7 +136,7 @@ async def test_a_refused_request_does_not_block_the_others(notifying, receiver):
 
 
 async def test_a_receiver_that_hangs_is_left_and_tried_again(notifying, receiver, monkeypatch, caplog):
-    monkeypatch.setattr(sender, "REQUEST_SECONDS", 0.2)
+    monkeypatch.setattr(courier, "REQUEST_SECONDS", 0.2)
     released = threading.Event()
     receiver.answer = lambda body: 200 if released.wait(60) else 500
     async with notifying() as api:
@@ -146,12 +146,23 @@ async def test_a_receiver_that_hangs_is_left_and_tried_again(notifying, receiver
         await eventually(lambda: measured("notifications_pending") == 0, "the delivery")
 
 
-async def test_a_large_incident_goes_in_several_requests(notifying, receiver):
+async def test_a_bad_certificate_setting_is_named(notifying, receiver, monkeypatch, caplog, tmp_path):
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "absent.pem"))
+    async with notifying() as api:
+        await api.publish(event(minutes_ago(1)))
+        await eventually(lambda: "SSL_CERT_FILE" in caplog.text, "the cause in the log")
+        monkeypatch.delenv("SSL_CERT_FILE")
+        await eventually(receiver.ids, "the delivery")
+
+
+@pytest.mark.parametrize(("limit", "sizes"), [(2**20, [200, 200, 50]), (100_000, [100, 100, 100, 100, 50])])
+async def test_a_large_incident_goes_in_requests_that_the_receiver_takes(notifying, receiver, limit, sizes):
+    receiver.answer = lambda body: 413 if len(body) > limit else 200
     began = minutes_ago(5)
     async with notifying() as api:
         await api.publish(*(event(began, host=str(number)) for number in range(450)))
         await eventually(lambda: len(set(receiver.ids())) == 450, "every breakout")
-    assert [len(request.json["data"]["breakouts"]) for request in receiver.requests] == [200, 200, 50]
+    assert [len(request.json["data"]["breakouts"]) for request in receiver.requests if request.status == 200] == sizes
 
 
 async def test_every_alertmanager_hears_again_and_no_credential_is_logged(notifying, receiver, monkeypatch, caplog):

@@ -65,7 +65,7 @@ async function refresh(view, signal) {
 }
 
 function showTrouble(reason) {
-  const compiling = "Starting: the detector's kernels are being compiled. Only the first start does, for a minute or so.";
+  const compiling = "First start: the detector's kernels are being compiled, which takes a minute or so.";
   const text = !reason ? "" : reason.includes("compiling") ? compiling : sentence(reason);
   if (banner.textContent !== text) banner.textContent = text;
   banner.hidden = !text;

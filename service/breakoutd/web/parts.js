@@ -87,6 +87,8 @@ export const facts = (entries) =>
 
 export const notice = (title, ...body) => h("section", { class: "card notice" }, h("h2", {}, title), body);
 
+export const loading = () => h("p", { class: "card notice loading muted" }, "Waiting for the service…");
+
 /** Copies `text()`. A browser has no clipboard for a page on plain HTTP, unless that is on loopback. */
 export function copyButton(label, text) {
   async function onclick({ currentTarget: button }) {

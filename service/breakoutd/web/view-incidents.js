@@ -5,7 +5,7 @@ import { drawnOnChange, h } from "./dom.js";
 import { BREAKOUT_MENUS, filters } from "./filters.js";
 import { firstSteps } from "./first-steps.js";
 import { headline, incidentCard } from "./incident-card.js";
-import { link, moreButton, notice } from "./parts.js";
+import { link, loading, moreButton, notice } from "./parts.js";
 import { seriesRows } from "./series-rows.js";
 import { sparks } from "./sparks.js";
 import { counted } from "./words.js";
@@ -34,7 +34,7 @@ export function incidentsView({ parameters, signal, reload }) {
       reload();
     },
   });
-  const [list, beside] = [h("div", { class: "stack" }), h("aside", { class: "card", "aria-label": "Series" })];
+  const [list, beside] = [h("div", { class: "stack" }, loading()), h("aside", { class: "card", "aria-label": "Series" })];
 
   function card(incident, selection) {
     const href = link(`incidents/${incident.id}`, selection);

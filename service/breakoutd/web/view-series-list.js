@@ -4,7 +4,7 @@ import { getFirst } from "./api.js";
 import { drawnOnChange, h } from "./dom.js";
 import { filters } from "./filters.js";
 import { firstSteps } from "./first-steps.js";
-import { moreButton, notice } from "./parts.js";
+import { loading, moreButton, notice } from "./parts.js";
 import { seriesRows } from "./series-rows.js";
 import { sparks } from "./sparks.js";
 
@@ -14,7 +14,7 @@ export function seriesListView({ parameters, signal, reload }) {
   let wanted = PAGE;
   const lines = sparks(signal);
   const filter = filters({ section: "series", parameters, onChange: () => ((wanted = PAGE), reload()) });
-  const list = h("div");
+  const list = h("div", {}, loading());
   const show = drawnOnChange(list, ({ items, next, isFiltered }) => {
     if (!items.length) return isFiltered ? notice("No series match") : firstSteps();
     const more = next && moreButton("More series", () => ((wanted += PAGE), reload()));

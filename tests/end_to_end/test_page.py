@@ -192,6 +192,24 @@ def test_the_page_words_a_breakout_as_notifications_do(visit, service):
     assert said == [words for _, words in CASES]
 
 
+def test_it_works_under_a_proxys_path(visit, service):
+    page = visit(service.url)
+    expect(page.locator("aside .spark svg").first).to_be_visible()
+    strays = []
+
+    def proxy(route):
+        if "/prefix/" not in route.request.url and "/prefix/" in page.url:
+            strays.append(route.request.url)
+        route.continue_(url=route.request.url.replace("/prefix/", "/"))
+
+    page.goto("about:blank")
+    page.route("**/*", proxy)
+    page.goto(f"{service.url}/prefix/#/?q=web-2")
+    page.locator(".breakout").click()
+    expect(page.locator(".chart .median")).to_have_count(2)
+    assert ("/prefix/#/breakouts/" in page.url, strays) == (True, [])
+
+
 def test_a_link_to_nothing_says_so(visit, service):
     page = visit(f"{service.url}/#/breakouts/0123", refusals="status of 404")
     expect(page.locator("main")).to_contain_text("No breakout has the id '0123'")

@@ -65,7 +65,11 @@ export function chart(signal) {
     if (chosen === null) return [cursor, reading].forEach((part) => replace(part));
     const [place, value] = picture.points[nearest((other) => other - chosen)];
     const [x, y] = [frame.x(place), frame.y(value)];
-    replace(cursor, svg("line", { x1: x, x2: x, y1: frame.top, y2: frame.bottom }), svg("circle", { cx: x, cy: y, r: 4 }));
+    replace(
+      cursor,
+      svg("line", { x1: x, x2: x, y1: frame.top, y2: frame.bottom }),
+      svg("circle", { cx: x, cy: y, r: 4 }),
+    );
     const parts = [figure(value, CURSOR_DIGITS), picture.timed ? moment(place, true) : `row ${place}`];
     if (reading.textContent !== parts.join(" ")) replace(reading, h("strong", {}, parts[0]), " ", parts[1]);
     const left = Math.min(Math.max(x - reading.offsetWidth / 2, 0), canvas.clientWidth - reading.offsetWidth);

@@ -13,7 +13,11 @@ const LONGEST_MARKER = 40;
 const path = (points, x, y) =>
   points.map(([place, value], number) => `${number ? "L" : "M"}${x(place).toFixed(1)} ${y(value).toFixed(1)}`).join("");
 
-const rangeOf = ({ points, levels }) => valueRange(points.map(([, value]) => value), levels.map(({ value }) => value));
+const rangeOf = ({ points, levels }) =>
+  valueRange(
+    points.map(([, value]) => value),
+    levels.map(({ value }) => value),
+  );
 
 /** Keeps a spike that is cut off from leaving the frame. */
 const within = (y, top, bottom) => (value) => Math.min(Math.max(y(value), top), bottom);
@@ -46,7 +50,8 @@ export function draw(picture, width, height) {
   const y = within(linear(values, [bottom, top]), top, bottom);
   const most = Math.max(2, Math.floor((right - left) / TICK_SPACING));
   const placeTicks = timed ? timeTicks(places, most + 1) : numberTicks(places, most, 1);
-  const poleTop = (place, kind) => 3 + ROW * (flags.find((f) => f.place === place && f.kind === kind)?.row ?? top / ROW);
+  const poleTop = (place, kind) =>
+    3 + ROW * (flags.find((f) => f.place === place && f.kind === kind)?.row ?? top / ROW);
   const pole = (place, kind, tone = "") =>
     svg("line", { class: `${kind} ${tone}`, x1: x(place), x2: x(place), y1: poleTop(place, kind), y2: bottom });
 
@@ -59,11 +64,19 @@ export function draw(picture, width, height) {
     ]),
     placeTicks
       .filter(([place, text]) => x(place) + (CHARACTER * text.length) / 2 < width)
-      .map(([place, text]) => svg("text", { class: "tick", x: x(place), y: height - 6, "text-anchor": "middle" }, text)),
+      .map(([place, text]) =>
+        svg("text", { class: "tick", x: x(place), y: height - 6, "text-anchor": "middle" }, text),
+      ),
     svg("line", { class: "axis", x1: left, x2: right, y1: bottom, y2: bottom }),
     changes.map(({ began, confirmed, tone }) => [
       confirmed != null && [
-        svg("rect", { class: `wait ${tone}`, x: x(began), y: top, width: x(confirmed) - x(began), height: bottom - top }),
+        svg("rect", {
+          class: `wait ${tone}`,
+          x: x(began),
+          y: top,
+          width: x(confirmed) - x(began),
+          height: bottom - top,
+        }),
         pole(confirmed, "confirmed", tone),
       ],
       began >= places[0] && pole(began, "began", tone),

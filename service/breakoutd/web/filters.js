@@ -31,12 +31,23 @@ export function filters({ section, parameters, menus = {}, onChange }) {
   function showPinned() {
     const chip = (text, remove) => {
       const onclick = () => (remove(), search.focus());
-      return h("button", { class: "chip removable", type: "button", "aria-label": `Remove filter ${text}`, onclick }, text);
+      return h(
+        "button",
+        { class: "chip removable", type: "button", "aria-label": `Remove filter ${text}`, onclick },
+        text,
+      );
     };
     replace(
       pinned,
       values.metric ? chip(values.metric, () => set("metric", null)) : null,
-      values.label.map((pair) => chip(pair, () => set("label", values.label.filter((other) => other !== pair)))),
+      values.label.map((pair) =>
+        chip(pair, () =>
+          set(
+            "label",
+            values.label.filter((other) => other !== pair),
+          ),
+        ),
+      ),
     );
   }
 

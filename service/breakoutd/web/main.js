@@ -16,7 +16,7 @@ import { seriesListView } from "./view-series-list.js";
 import { seriesView } from "./view-series.js";
 import { sentence } from "./words.js";
 
-// A view takes `{id, parameters, signal, reload}`. It returns its `elements`, and a `refresh` that resolves to its title.
+// A view takes `{id, parameters, signal, reload}`. It returns `elements`, and a `refresh` that resolves to its title.
 const ROUTES = [
   [/^$/, incidentsView, "incidents"],
   [/^incidents\/([\w-]+)$/, incidentView, "incidents"],
@@ -36,7 +36,8 @@ function navigate() {
   visit = new AbortController();
   const [, path, search] = location.hash.match(/^#?\/?([^?]*?)\/?(?:\?(.*))?$/);
   const [pattern, makeView, section] = ROUTES.find(([candidate]) => candidate.test(path)) ?? [];
-  for (const tab of document.querySelectorAll("nav a")) tab.ariaCurrent = tab.dataset.section === section ? "page" : null;
+  for (const tab of document.querySelectorAll("nav a"))
+    tab.ariaCurrent = tab.dataset.section === section ? "page" : null;
   document.getElementById("sign-out").hidden = recall("token") === null;
   if (!makeView) return showMissing("There is no such page");
   const [id, parameters, signal] = [path.match(pattern)[1], new URLSearchParams(search), visit.signal];
@@ -47,7 +48,10 @@ function navigate() {
 
 async function refresh(view, signal) {
   let trouble = null;
-  const readiness = request("readyz", {}, { signal }).then(() => null, (error) => error);
+  const readiness = request("readyz", {}, { signal }).then(
+    () => null,
+    (error) => error,
+  );
   // A view can take seconds to fail while the service starts, and the reason should not wait for that.
   readiness.then((error) => error && !signal.aborted && showTrouble(error.message));
   try {

@@ -92,7 +92,10 @@ export const loading = () => h("p", { class: "card notice loading muted" }, "Wai
 /** Copies `text()`. A browser has no clipboard for a page on plain HTTP, unless that is on loopback. */
 export function copyButton(label, text) {
   async function onclick({ currentTarget: button }) {
-    button.textContent = await navigator.clipboard.writeText(text()).then(() => "Copied", () => "Not allowed");
+    button.textContent = await navigator.clipboard.writeText(text()).then(
+      () => "Copied",
+      () => "Not allowed",
+    );
     setTimeout(() => (button.textContent = label), 1500);
   }
   return Boolean(navigator.clipboard) && h("button", { type: "button", onclick }, label);

@@ -23,7 +23,11 @@ export function livePicture({ points, markers = [] }, breakouts) {
 }
 
 export function filePicture({ points, breakouts }, timed) {
-  return picture(points, breakouts.map((breakout) => ({ ...breakout, began: breakout.place })), timed);
+  return picture(
+    points,
+    breakouts.map((breakout) => ({ ...breakout, began: breakout.place })),
+    timed,
+  );
 }
 
 function picture(points, breakouts, timed) {

@@ -12,8 +12,10 @@ const MONTH_STEPS = [1, 2, 3, 6, 12, 24, 60, 120, 600, 6000];
 const LEAST_SHARE = 0.12;
 
 /** Maps one range onto another. Halving keeps the widest of ranges finite. */
-export const linear = ([from, to], [start, end]) => (value) =>
-  from === to ? (start + end) / 2 : start + ((value / 2 - from / 2) / (to / 2 - from / 2)) * (end - start);
+export const linear =
+  ([from, to], [start, end]) =>
+  (value) =>
+    from === to ? (start + end) / 2 : start + ((value / 2 - from / 2) / (to / 2 - from / 2)) * (end - start);
 
 export const quantile = (sorted, share) => sorted[Math.round(share * (sorted.length - 1))];
 
@@ -72,6 +74,9 @@ function monthTicks(low, high, most) {
   return multiples(monthOf(low) + 1, monthOf(high), step, most).map((month) => {
     const date = new Date(2000, 0);
     date.setFullYear(Math.floor(month / 12), month % 12);
-    return [date.getTime(), date.toLocaleDateString("en-US", { year: "numeric", month: step < 12 ? "short" : undefined })];
+    return [
+      date.getTime(),
+      date.toLocaleDateString("en-US", { year: "numeric", month: step < 12 ? "short" : undefined }),
+    ];
   });
 }

@@ -18,5 +18,9 @@ export function seriesRows(items, sparks) {
       h("span", { class: "last" }, series.last_value === null ? "" : figure(series.last_value)),
       h("span", { class: series.alerting ? "reason muted" : "reason waiting" }, series.reason),
     );
-  return h("ul", { class: "rows" }, items.map((series) => h("li", {}, row(series))));
+  return h(
+    "ul",
+    { class: "rows" },
+    items.map((series) => h("li", {}, row(series))),
+  );
 }

@@ -6,7 +6,8 @@ import { recall, remember } from "./stored.js";
 
 /** `refusal` is the service's answer to the token that is held now, which is then forgotten. */
 export function signIn(refusal, onDone) {
-  const wrong = refusal.status === 403 ? "That is the write token. This page needs the read token." : "That token is not valid.";
+  const wrong =
+    refusal.status === 403 ? "That is the write token. This page needs the read token." : "That token is not valid.";
   const complaint = recall("token") !== null && h("p", { class: "up", role: "alert" }, wrong);
   remember("token", null);
   const token = h("input", { type: "password", name: "token", required: true, autocomplete: "current-password" });

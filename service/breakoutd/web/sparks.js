@@ -16,7 +16,8 @@ export function sparks(signal) {
   let loading = 0;
   const observer = new IntersectionObserver(
     (entries) => {
-      for (const { target, isIntersecting } of entries) onScreen[isIntersecting ? "add" : "delete"](target.dataset.path);
+      for (const { target, isIntersecting } of entries)
+        onScreen[isIntersecting ? "add" : "delete"](target.dataset.path);
       loadMore();
     },
     { rootMargin: "200px" },

@@ -26,7 +26,8 @@ export function breakoutView({ id, signal }) {
       h("a", { class: "button", href: link(`series/${breakout.series_id}`) }, "The series now"),
       h("a", { class: "button", href: link(`incidents/${id}`) }, "Its incident"),
       breakout.reverts && h("a", { class: "button", href: link(`breakouts/${breakout.reverts}`) }, "What it undoes"),
-      breakout.reverted_by && h("a", { class: "button", href: link(`breakouts/${breakout.reverted_by}`) }, "Its return"),
+      breakout.reverted_by &&
+        h("a", { class: "button", href: link(`breakouts/${breakout.reverted_by}`) }, "Its return"),
       copyButton("Copy link", () => location.href),
     ),
   ]);
@@ -53,7 +54,10 @@ function details(breakout) {
   const aside = (...parts) => h("span", { class: "muted" }, parts);
   return facts([
     ["Began", [time(timestamp, true), aside(age(timestamp))]],
-    ["Confirmed", [time(detected_at, true), aside(`${duration(Date.parse(detected_at) - Date.parse(timestamp))} later`)]],
+    [
+      "Confirmed",
+      [time(detected_at, true), aside(`${duration(Date.parse(detected_at) - Date.parse(timestamp))} later`)],
+    ],
     [`${measure} before`, before],
     [`${measure} after`, after],
     ["p-value", [String(Number(p_value.toPrecision(2))), aside(algorithm)]],

@@ -41,7 +41,11 @@ export function fileView({ signal, reload }) {
   async function refresh(attempt) {
     if (chosen === shown) return "Try a file";
     const { file, options } = (shown = chosen);
-    const refuse = (why) => replace(results, refusal(file, why, options, (more) => open(file, more)));
+    const refuse = (why) =>
+      replace(
+        results,
+        refusal(file, why, options, (more) => open(file, more)),
+      );
     zone.classList.add("used");
     if (file.size > MAX_MIB * 2 ** 20) {
       refuse(`It is larger than ${MAX_MIB} MiB. \`breakoutd detect\` takes larger files.`);
@@ -49,10 +53,15 @@ export function fileView({ signal, reload }) {
     }
     replace(results, h("p", { class: "muted" }, `Reading ${file.name}…`));
     try {
-      const parameters = Object.fromEntries(Object.entries(options).map(([flag, text]) => [flag.replace("-", "_"), text]));
+      const parameters = Object.fromEntries(
+        Object.entries(options).map(([flag, text]) => [flag.replace("-", "_"), text]),
+      );
       const sending = { method: "POST", body: file, signal: attempt };
       const found = await (await request("internal/file", { ...parameters, name: file.name }, sending)).json();
-      replace(results, findings(file, found, options, (more) => open(file, more), signal));
+      replace(
+        results,
+        findings(file, found, options, (more) => open(file, more), signal),
+      );
     } catch (error) {
       if (attempt.aborted || error.status === 401) throw error;
       refuse(error.message);
@@ -78,13 +87,18 @@ function settings(text, options, retry) {
   };
   const fields = Object.entries(FLAGS).filter(([name]) => text.includes(`--${name}`) || options[name]);
   const onsubmit = (event) => (event.preventDefault(), retry(Object.fromEntries(new FormData(event.target))));
-  return fields.length > 0 && h("form", { class: "fields", onsubmit }, fields.map(field), h("button", {}, "Read again"));
+  return (
+    fields.length > 0 && h("form", { class: "fields", onsubmit }, fields.map(field), h("button", {}, "Read again"))
+  );
 }
 
 function findings(file, { series, notes, timed }, options, retry, signal) {
   const sum = (count) => series.reduce((total, one) => total + count(one), 0);
   const total = sum((one) => one.breakouts.length);
-  const size = `${counted(sum((one) => one.samples), "sample")} of ${counted(series.length, "series", "series")}`;
+  const size = `${counted(
+    sum((one) => one.samples),
+    "sample",
+  )} of ${counted(series.length, "series", "series")}`;
   const ignored = !total && " Spikes, cycles and steady trends are ignored on purpose.";
   return [
     h(
@@ -111,7 +125,12 @@ function seriesCard(series, timed, signal) {
   return h(
     "article",
     { class: "card detail" },
-    h("header", { class: "title" }, h("h3", {}, metric), pairs(labels).map((pair) => h("span", { class: "chip" }, pair))),
+    h(
+      "header",
+      { class: "title" },
+      h("h3", {}, metric),
+      pairs(labels).map((pair) => h("span", { class: "chip" }, pair)),
+    ),
     plot.element,
     h(
       "footer",

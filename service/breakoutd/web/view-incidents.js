@@ -34,7 +34,10 @@ export function incidentsView({ parameters, signal, reload }) {
       reload();
     },
   });
-  const [list, beside] = [h("div", { class: "stack" }, loading()), h("aside", { class: "card", "aria-label": "Series" })];
+  const [list, beside] = [
+    h("div", { class: "stack" }, loading()),
+    h("aside", { class: "card", "aria-label": "Series" }),
+  ];
 
   function card(incident, selection) {
     const href = link(`incidents/${incident.id}`, selection);
@@ -43,7 +46,8 @@ export function incidentsView({ parameters, signal, reload }) {
       heading: h("h2", {}, h("a", { href }, headline(incident))),
       breakouts: incident.breakouts.slice(0, ROWS_IN_A_CARD),
       sparks: lines,
-      footer: hidden > 0 && h("a", { class: "more", href, "data-key": `more ${href}` }, counted(hidden, "more breakout")),
+      footer:
+        hidden > 0 && h("a", { class: "more", href, "data-key": `more ${href}` }, counted(hidden, "more breakout")),
     });
   }
 

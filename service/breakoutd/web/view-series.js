@@ -21,17 +21,30 @@ export function seriesView({ id, signal }) {
       h("h1", {}, metric),
       chips(labels, "series"),
     ),
-    h("p", { class: "verdict" }, latest ? verdict(latest) : h("span", { class: "muted" }, "No breakout in this window")),
-  ]);
-  const showFoot = drawnOnChange(foot, (series) => [markerList(series.markers.slice(0, MARKERS_LISTED)), learned(series)]);
-  const showHistory = drawnOnChange(history, (breakouts) =>
-    breakouts.length > 0 &&
     h(
-      "section",
-      { class: "card" },
-      h("header", {}, h("h2", {}, "Breakouts")),
-      h("ul", { class: "rows" }, breakouts.map((breakout) => breakoutRow(breakout, null, breakout.labels))),
+      "p",
+      { class: "verdict" },
+      latest ? verdict(latest) : h("span", { class: "muted" }, "No breakout in this window"),
     ),
+  ]);
+  const showFoot = drawnOnChange(foot, (series) => [
+    markerList(series.markers.slice(0, MARKERS_LISTED)),
+    learned(series),
+  ]);
+  const showHistory = drawnOnChange(
+    history,
+    (breakouts) =>
+      breakouts.length > 0 &&
+      h(
+        "section",
+        { class: "card" },
+        h("header", {}, h("h2", {}, "Breakouts")),
+        h(
+          "ul",
+          { class: "rows" },
+          breakouts.map((breakout) => breakoutRow(breakout, null, breakout.labels)),
+        ),
+      ),
   );
 
   async function refresh(signal) {
@@ -54,7 +67,15 @@ export function seriesView({ id, signal }) {
 const verdict = (breakout) => [
   changeOf(breakout),
   " ",
-  h("small", { class: "muted" }, "Began ", time(breakout.timestamp), ", confirmed ", duration(breakout.confirmed - breakout.began), " later"),
+  h(
+    "small",
+    { class: "muted" },
+    "Began ",
+    time(breakout.timestamp),
+    ", confirmed ",
+    duration(breakout.confirmed - breakout.began),
+    " later",
+  ),
 ];
 
 function learned({ last_value, last_timestamp, samples, reading, learned, smallest_change }) {

@@ -3,7 +3,12 @@
 const LEADS = { shift: "", ramp: "ramp ", spread: "spread " };
 const FEWEST_DIGITS = 3;
 const MOST_DIGITS = 15;
-const UNITS = [["d", 86_400_000], ["h", 3_600_000], ["min", 60_000], ["s", 1000]];
+const UNITS = [
+  ["d", 86_400_000],
+  ["h", 3_600_000],
+  ["min", 60_000],
+  ["s", 1000],
+];
 
 const fixed = (value, places) =>
   value.toLocaleString("en-US", { minimumFractionDigits: places, maximumFractionDigits: places });

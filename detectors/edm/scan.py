@@ -16,6 +16,8 @@ from edm.order import Floats, Ints, prefix_medians, rank
 STACK_DEPTH = 64
 # Splits sampled along each right-hand slice's length before the search.
 SAMPLES = 8
+# A short slice's ranks lie far apart, so this many of their leading bits bound its median about as well as all.
+ROUGH_BITS = 7
 
 
 class Scan(NamedTuple):
@@ -70,8 +72,11 @@ def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_d
         # Every right-hand slice lies in [first, last_end) and holds `shortest` values or more.
         shortest = max(first_end - last, min_size)
         place = (shortest - 1) // 2
-        low_rank, high_rank = wavelet.select_pair(zeros, first, last_end, place, last_end - first - 1 - place)
-        low, high = ordered[low_rank], ordered[high_rank]
+        skipped = 0 if exact or last_end - first > 1 << ROUGH_BITS else max(len(zeros) - ROUGH_BITS, 0)
+        low_rank, high_rank = wavelet.select_pair(
+            zeros[: len(zeros) - skipped], first, last_end, place, last_end - first - 1 - place
+        )
+        low, high = ordered[low_rank << skipped], ordered[min((high_rank + 1) << skipped, count) - 1]
         if exact:
             low = high = (low + high) / 2
         gap = max(high - lowest[node], highest[node] - low)

@@ -23,25 +23,27 @@ def route(batch: Batch, partitions: int, head: Entry) -> list[tuple[int, bytes]]
     sample_homes = homes[batch.which]
     by_home = np.argsort(sample_homes, kind="stable")
     ends = np.cumsum(np.bincount(sample_homes, minlength=partitions))
-    silent = msgspec.structs.replace(head, progress=None)
-
-    def records(samples: NDArray[np.intp], entry: Entry) -> Iterator[bytes]:
-        if len(samples) <= ENTRY_SAMPLES:
-            used, which = np.unique(batch.which[samples], return_inverse=True)
-            columns = which, batch.times[samples], batch.values[samples]
-            record = seal(entry.with_samples(ids[used], keys[used].tolist(), *columns))
-            if len(record) <= MAX_RECORD_BYTES or len(samples) == 1:
-                yield record
-                return
-        # The halves may be detected one at a time, so the first must hold the older samples.
-        older, newer = np.array_split(samples[np.argsort(batch.times[samples], kind="stable")], 2)
-        yield from records(older, silent)
-        yield from records(newer, entry)
-
     routed = []
     for partition, samples in enumerate(np.split(by_home, ends[:-1])):
         if len(samples):
-            routed += [(partition, record) for record in records(samples, head)]
+            routed += [(partition, record) for record in _records(batch, ids, keys, samples, head)]
         elif head.progress:
             routed.append((partition, seal(head)))
     return routed
+
+
+def _records(
+    batch: Batch, ids: NDArray[np.uint64], keys: NDArray[np.object_], samples: NDArray[np.intp], head: Entry
+) -> Iterator[bytes]:
+    if len(samples) <= ENTRY_SAMPLES:
+        used, which = np.unique(batch.which[samples], return_inverse=True)
+        record = seal(
+            head.with_samples(ids[used], keys[used].tolist(), which, batch.times[samples], batch.values[samples])
+        )
+        if len(record) <= MAX_RECORD_BYTES or len(samples) == 1:
+            yield record
+            return
+    # The halves may be detected one at a time, so the first must hold the older samples.
+    older, newer = np.array_split(samples[np.argsort(batch.times[samples], kind="stable")], 2)
+    yield from _records(batch, ids, keys, older, msgspec.structs.replace(head, progress=None))
+    yield from _records(batch, ids, keys, newer, head)

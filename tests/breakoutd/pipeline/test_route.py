@@ -1,4 +1,6 @@
+import gc
 import random
+import weakref
 
 import numpy as np
 
@@ -46,3 +48,15 @@ def test_a_large_batch_is_split_oldest_first_with_progress_last():
     assert max(len(record) for _, record in records) <= MAX_RECORD_BYTES
     assert [entry.progress for entry in entries] == [None] * (len(entries) - 1) + [HEAD.progress]
     assert np.concatenate([entry.columns()[1] for entry in entries]).tolist() == list(range(count))
+
+
+def test_a_routed_batch_is_freed_without_waiting_for_the_collector():
+    batch = as_batch(fleet(2, 250))
+    times = weakref.ref(batch.times)
+    gc.disable()
+    try:
+        route(batch, 3, HEAD)
+        del batch
+        assert times() is None
+    finally:
+        gc.enable()

@@ -161,3 +161,20 @@ tests:
       - alertname: BreakoutdCheckpointOverdue
         eval_time: 20m
         exp_alerts: []
+  - interval: 1m
+    input_series:
+      - {series: 'breakoutd_notifications_pending{receiver="webhook",job="breakoutd"}', values: 3x30}
+    alert_rule_test:
+      - alertname: BreakoutdCannotNotify
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: breakoutd, severity: critical}
+            exp_annotations:
+              summary: A receiver is not taking notifications. The log says which, and why.
+  - interval: 1m
+    input_series:
+      - {series: 'breakoutd_notifications_pending{receiver="webhook",job="breakoutd"}', values: 0x15 3x14}
+    alert_rule_test:
+      - alertname: BreakoutdCannotNotify
+        eval_time: 20m
+        exp_alerts: []

@@ -62,3 +62,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Checkpoints are not being written, so a restart will be slow.
+      - alert: BreakoutdCannotNotify
+        expr: sum without (receiver) (min_over_time(breakoutd_notifications_pending[10m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A receiver is not taking notifications. The log says which, and why.

@@ -28,6 +28,7 @@ def promtool(*arguments):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="process metrics exist only on Linux")
 def test_every_query_names_metrics_that_are_exported():
+    telemetry.NOTIFY_PENDING.labels("webhook")  # As a configured receiver does.
     families = text_string_to_metric_families(generate_latest(telemetry.REGISTRY).decode())
     exported = {sample.name for family in families for sample in family.samples}
     for query in [*QUERIES, *(rule["expr"] for rule in RULES if rule["alert"] != "BreakoutdDown")]:

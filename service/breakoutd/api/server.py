@@ -30,6 +30,8 @@ SWITCH_SECONDS = 0.001
 """The event loop gives up the GIL at every socket call, and by default waits 5 ms each time to get it back."""
 YOUNG_OBJECTS = 50_000
 """A poll makes tens of thousands of short-lived records, which the default of 700 has the collector walk many times."""
+COLLECT_SECONDS = 10
+"""At that threshold, a few cycles that hold large buffers, such as failed requests, could wait long to be collected."""
 
 
 class _Server(uvicorn.Server):
@@ -69,6 +71,7 @@ async def _serve(settings: Settings, listener: socket.socket) -> None:
         signal.signal(number, stop)
     service.start()
     service.spawn(_announce(service))
+    service.spawn(_collect_garbage(service))
     service.spawn(export_open_breakouts(service))
     demo = Demo(service) if settings.demo else None
     if demo:
@@ -94,6 +97,15 @@ async def _announce(service: Service) -> None:
         elif troubles and waited == 30:
             log.info("not ready yet: %s", "; ".join(troubles))
         was_ready = not troubles
+
+
+async def _collect_garbage(service: Service) -> None:
+    await service.compiled.wait()
+    gc.collect()
+    gc.freeze()  # What Numba has loaded stays for good, and would make every later collection slow.
+    while True:
+        await asyncio.sleep(COLLECT_SECONDS)
+        gc.collect()
 
 
 def _report_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

@@ -51,6 +51,7 @@ class Service:
         self.stopping = asyncio.Event()
         self.opened = asyncio.Event()
         """Set once the backend can be used and the index is up to date."""
+        self.compiled = asyncio.Event()
         self.workers: dict[int, Worker] = {}
         pool = ThreadPoolExecutor(settings.workers, thread_name_prefix="detect")
         self._shop = Workshop(settings, self.backend, self.health, pool, Quota(settings.max_series), self.stopping)
@@ -111,6 +112,7 @@ class Service:
     async def _compile(self) -> None:
         await self.health.persist("kernels", lambda: asyncio.to_thread(compile_pipeline))
         self.health.forget("kernels")
+        self.compiled.set()
 
     async def _open(self) -> None:
         await self.health.persist("backend", self.backend.open)

@@ -2,9 +2,7 @@
 
 import json as json_text
 import math
-import sys
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -17,8 +15,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from breakoutd.feeds.files import Contents
-    from breakoutd.samples import Series
+    from breakoutd.pipeline.hindsight import Analysed
     from edm import Breakout
 
 Method = Literal["auto", "edm-x", "edm-head", "edm-tail", "e-divisive", "multi"]
@@ -34,30 +31,10 @@ FLAGS_OF: dict[str, tuple[str, ...]] = {
 }
 MOST_SAMPLES = dict.fromkeys(("edm-x", "edm-head", "edm-tail", "multi"), 1_000_000) | {"e-divisive": 20_000}
 """In one series. These methods' time can grow as the square of the length, and past here takes many minutes."""
-MOST_STRETCH = 10
-"""Gaps are kept, so that cycles stay in phase, unless they would make a series this many times as long."""
 
 
 def _tuning(help: str) -> Any:
     return typer.Option(help=help, rich_help_panel="The paper's methods", show_default=False)
-
-
-@dataclass(frozen=True, slots=True)
-class Analysed:
-    """A series in time order. The index of each breakout is a position in these arrays."""
-
-    series: "Series"
-    times: "NDArray[np.int64]"
-    rows: "NDArray[np.int64]"
-    values: "NDArray[np.float64]"
-    breakouts: "list[Breakout]"
-
-    @property
-    def name(self) -> str:
-        from breakoutd.logs import printable
-
-        labels = ",".join(f"{name}={value}" for name, value in self.series.labels.items())
-        return printable(f"{self.series.metric}{{{labels}}}" if labels else self.series.metric)
 
 
 @reads_file
@@ -98,8 +75,10 @@ def detect(
         from breakoutd.cli import plot as plotting
 
         plotting.check(plot)
+    from breakoutd.pipeline import hindsight
+
     contents = file.read()
-    columns = list(_columns(contents))
+    columns = list(hindsight.columns(contents, lambda note: say(f"Note: {note[0].lower()}{note[1:]}")))
     longest = max((len(column.values) for column in columns), default=0)
     if longest > MOST_SAMPLES.get(method, longest):
         raise UserError(
@@ -109,7 +88,7 @@ def detect(
     results = []
     with progress_bar("Detecting", sum(len(column.values) for column in columns)) as advance:
         for column in columns:
-            results.append(_analysed(column, find))
+            results.append(hindsight.analysed(column, find))
             advance(len(column.values))
 
     total = sum(len(result.breakouts) for result in results)
@@ -163,68 +142,7 @@ def _finder(method: str, options: dict[str, Any]) -> "Callable[[NDArray[np.float
     return find
 
 
-def _columns(contents: "Contents") -> Iterator[Analysed]:
-    """Each series as the service would see it: in time order, each time once, and counters as rates."""
-    import numpy as np
-
-    from breakoutd.cli.output import counted, say
-
-    batch = contents.batch
-    order = np.lexsort((batch.times, batch.which))
-    which, times = batch.which[order], batch.times[order]
-    is_new = np.ones(len(order), np.bool_)
-    is_new[1:] = (which[1:] != which[:-1]) | (times[1:] != times[:-1])
-    if repeats := len(order) - int(is_new.sum()):
-        say(f"Note: left out {counted(repeats, 'sample')} that repeated a timestamp of their series.")
-    order = order[is_new]
-    rates = _rates(contents, order)
-    if rates:
-        say(f"Note: read {counted(len(rates), 'counter')} as rates per second, or histograms as means.")
-    for samples in np.split(order, np.flatnonzero(np.diff(batch.which[order])) + 1) if len(order) else ():
-        number = int(batch.which[samples[0]])
-        times, values = rates.get(number, (batch.times[samples], batch.values[samples]))
-        rows = contents.rows[samples[np.searchsorted(batch.times[samples], times)]]
-        yield Analysed(batch.series[number], times, rows, values, [])
-
-
-def _rates(contents: "Contents", order: "NDArray[np.intp]") -> "dict[int, tuple[Any, Any]]":
-    """The times and rates of each series that turns out to be a counter."""
-    import numpy as np
-
-    from breakoutd.samples import Kind
-
-    batch = contents.batch
-    if not contents.timed or all(series.kind in (Kind.GAUGE, Kind.RATE) for series in batch.series):
-        return {}
-    from breakoutd.pipeline.rates import Rates
-
-    rates = Rates()
-    for number, series in enumerate(batch.series):
-        rates.add(number, series)
-    which, times, values = rates.convert(batch.which[order], batch.times[order], batch.values[order])
-    grouped = np.lexsort((times, which))
-    bounds = np.searchsorted(which[grouped], np.arange(len(batch.series) + 1))
-    return {
-        number: (times[samples], values[samples])
-        for number, samples in enumerate(np.split(grouped, bounds[1:-1]))
-        if batch.series[number].kind != Kind.RATE and rates.describe(number).startswith(("rate", "mean"))
-    }
-
-
-def _analysed(column: Analysed, find: "Callable[[NDArray[np.float64]], list[Breakout]]") -> Analysed:
-    import numpy as np
-
-    if len(column.values) < 2:
-        return column
-    intervals = np.diff(column.times)
-    slots = np.concatenate([[0], np.maximum(np.rint(intervals / np.median(intervals)), 1).cumsum()])
-    slots = slots.astype(np.intp) if slots[-1] < MOST_STRETCH * len(slots) else np.arange(len(slots))
-    spaced = np.full(slots[-1] + 1, np.nan)
-    spaced[slots] = column.values
-    return replace(column, breakouts=[replace(b, index=int(np.searchsorted(slots, b.index))) for b in find(spaced)])
-
-
-def _print_lines(results: list[Analysed], timed: bool) -> None:
+def _print_lines(results: "list[Analysed]", timed: bool) -> None:
     from breakoutd.clock import to_datetime
 
     for result in results:
@@ -240,12 +158,11 @@ def _print_lines(results: list[Analysed], timed: bool) -> None:
             print(json_text.dumps(line, separators=(",", ":")))
 
 
-def _print_table(results: list[Analysed], timed: bool) -> None:
-    from rich.console import Console
+def _print_table(results: "list[Analysed]", timed: bool) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from breakoutd.cli.output import UNWRAPPED_WIDTH
+    from breakoutd.cli.output import figures, show
     from breakoutd.clock import to_datetime
 
     table = Table(box=None, pad_edge=False, header_style="bold", caption_justify="left")
@@ -257,26 +174,13 @@ def _print_table(results: list[Analysed], timed: bool) -> None:
             cells = [result.name, str(result.rows[found.index])]
             if timed:
                 cells.append(f"{to_datetime(int(result.times[found.index])):%Y-%m-%d %H:%M:%S}")
-            relative = _relative(found)
-            cells += [*_figures(found), f"{relative:+,.0%}" if 0.01 <= abs(relative) < 1000 else f"{found.change:+.3g}"]
+            cells += figures(found.before, found.after, found.change)
             if found.change != found.after - found.before:
                 cells[-1] = "*" + cells[-1]
                 table.caption = "* The step alone, without the trend or cycle under it."
             table.add_row(*map(Text, cells), "" if math.isnan(found.p_value) else f"{found.p_value:.2g}")
-    Console(width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH).print(table)
+    show(table)
 
 
 def _relative(found: "Breakout") -> float:
     return found.change / abs(found.before) if found.before else math.nan
-
-
-def _figures(found: "Breakout") -> list[str]:
-    """The medians, with as many digits as it takes to tell them apart."""
-    for digits in range(4, 18):
-        texts = [
-            f"{median:,.0f}" if 10**digits <= abs(median) < 1e12 else f"{median:,.{digits}g}"
-            for median in (found.before, found.after)
-        ]
-        if texts[0] != texts[1] or found.before == found.after:
-            break
-    return texts

@@ -45,14 +45,18 @@ def print_table(
     for heading in ("before", "after", "change"):
         table.add_column(heading, justify="right", no_wrap=True)
     for event in events:
-        cells = _name(event), *(when or _times)(event), _kind(event), *_figures(event), _change(event)
+        cells = _name(event), *(when or _times)(event), _kind(event), *figures(event.before, event.after, event.change)
         table.add_row(*map(Text, cells))
+    show(table)
+
+
+def show(table: Table) -> None:
     Console(width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH).print(table)
 
 
 def as_line(event: Event) -> str:
-    before, after = _figures(event)
-    return f"{_times(event)[0]}  {_name(event)}  {_kind(event)} {_change(event)}, from {before} to {after}"
+    before, after, change = figures(event.before, event.after, event.change)
+    return f"{_times(event)[0]}  {_name(event)}  {_kind(event)} {change}, from {before} to {after}"
 
 
 def _name(event: Event) -> str:
@@ -68,19 +72,15 @@ def _kind(event: Event) -> str:
     return f"{event.kind} {event.direction}{' (return)' if event.reverts else ''}"
 
 
-def _figures(event: Event) -> tuple[str, str]:
-    """With as many digits as it takes to tell the two apart."""
+def figures(before: float, after: float, change: float) -> tuple[str, str, str]:
+    """The two medians get as many digits as it takes to tell them apart."""
     for digits in range(4, 18):
-        before, after = (_number(value, digits) for value in (event.before, event.after))
-        if before != after:
+        old, new = _number(before, digits), _number(after, digits)
+        if old != new or before == after:
             break
-    return before, after
+    relative = change / abs(before) if before else 0
+    return old, new, f"{relative:+,.0%}" if 0.01 <= abs(relative) < 1000 else f"{change:+.3g}"
 
 
 def _number(value: float, digits: int) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:,.{digits}g}"
-
-
-def _change(event: Event) -> str:
-    relative = event.relative_change
-    return f"{relative:+,.0%}" if relative is not None and 0.01 <= abs(relative) < 1000 else f"{event.change:+.3g}"

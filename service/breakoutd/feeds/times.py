@@ -2,16 +2,15 @@
 
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
+from breakoutd.clock import EPOCH, MICROSECOND, from_datetime
 from breakoutd.feeds.limits import MAX_HOURS_AHEAD
 from breakoutd.feeds.reasons import BAD_TIME, FUTURE, Refused, quote
 from breakoutd.samples import SECOND
 
 Stamp = int | float | str | bytes
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-MICROSECOND = timedelta(microseconds=1)
 EARLIEST = (datetime.min.replace(tzinfo=UTC) - EPOCH) // MICROSECOND
 
 # A Unix time's unit follows from its size: each bound is 1973 in its own unit and the year 5138 in the one before.
@@ -45,11 +44,6 @@ def from_milliseconds(stamp: int) -> int:
     if stamp < 0:
         raise Refused(BAD_TIME, f"The timestamp {stamp} is before 1970.")
     return stamp * 1000
-
-
-def from_datetime(moment: datetime) -> int:
-    """A time without a zone is UTC."""
-    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - EPOCH) // MICROSECOND
 
 
 def from_stamp(stamp: Stamp) -> int:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 import edm
 from breakoutd.feeds.files import Contents
 from breakoutd.feeds.files.contents import count_of
+from breakoutd.logs import printable
 from breakoutd.pipeline.rates import Rates
 from breakoutd.samples import Kind, Series
 
@@ -27,6 +28,11 @@ class Analysed:
     rows: NDArray[np.int64]
     values: NDArray[np.float64]
     breakouts: list[edm.Breakout]
+
+    @property
+    def name(self) -> str:
+        labels = ",".join(f"{name}={value}" for name, value in self.series.labels.items())
+        return printable(f"{self.series.metric}{{{labels}}}" if labels else self.series.metric)
 
 
 def columns(contents: Contents, note: Callable[[str], None]) -> Iterator[Analysed]:

@@ -74,9 +74,10 @@ def test_the_papers_methods_by_flag(step, method):
     ]
 
 
-def test_interleaved_series_out_of_order_keep_their_rows(csv):
+@pytest.mark.parametrize(("seed", "disorder"), [(0, 5), *((seed, 10**6) for seed in range(4))])
+def test_interleaved_series_out_of_order_keep_their_rows(csv, seed, disorder):
     rows = [(name, START + 60 * at, value if name == "a" else 5) for at, value in enumerate(STEP) for name in "ba"]
-    shuffled = [rows[row] for row in np.argsort(np.random.default_rng(0).normal(range(len(rows)), 5))]
+    shuffled = [rows[row] for row in np.argsort(np.random.default_rng(seed).normal(range(len(rows)), disorder))]
     [line] = lines(csv("metric,timestamp,value", shuffled + rows[:5]))
     assert shuffled[line["index"]][:2] == ("a", START + 60 * 120)
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.clock import EPOCH, MICROSECOND, from_datetime
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import headings
 from breakoutd.feeds.files.column import Column
@@ -17,13 +18,10 @@ from breakoutd.feeds.files.spellings import Day, Moment, is_date, parse_day, spl
 from breakoutd.feeds.reasons import quote
 from breakoutd.feeds.times import (
     BEYOND_NANOSECONDS,
-    EPOCH,
     FIRST_IN_MICROSECONDS,
     FIRST_IN_MILLISECONDS,
     FIRST_IN_NANOSECONDS,
-    MICROSECOND,
     NO_TIME,
-    from_datetime,
 )
 from breakoutd.samples import SECOND
 

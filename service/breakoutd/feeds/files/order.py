@@ -10,6 +10,8 @@ from breakoutd.feeds.files.contents import Contents, count_of
 from breakoutd.feeds.reasons import quote
 from breakoutd.samples import Batch
 
+CLEAR_MAJORITY = 3
+"""A newest-first file steps back in time this many times as often as forward. A shuffled one does so about as often."""
 TOLERATED_CLASHES = 0.2
 """An hour repeats when clocks go back. Clashes in a larger share of a file mean mixed series or rounded times."""
 
@@ -22,7 +24,8 @@ def _steps(series: NDArray[np.integer], times: NDArray[np.int64]) -> NDArray[np.
 
 
 def is_newest_first(series: NDArray[np.integer], times: NDArray[np.int64]) -> bool:
-    return bool(np.sign(_steps(series, times)).sum() < 0)
+    steps = _steps(series, times)
+    return bool(np.count_nonzero(steps < 0) > CLEAR_MAJORITY * np.count_nonzero(steps > 0))
 
 
 def in_time_order(
@@ -32,7 +35,7 @@ def in_time_order(
     if (steps > 0).all():
         return Contents(batch, rows, True, notes)
     order = np.arange(len(rows))
-    newest_first = np.sign(steps).sum() < 0
+    newest_first = is_newest_first(batch.which, batch.times)
     if newest_first:
         order, steps = np.argsort(-rows, kind="stable"), -steps
     if backward := int(np.count_nonzero(steps < 0)):

@@ -7,10 +7,13 @@ EXPORT := uv export --quiet --no-hashes --no-header --no-annotate --no-emit-proj
 .PHONY: demo test lint lint-deploy pins
 
 demo: .venv/runtime
+	@echo "Loading the kernels; the first run compiles them"
+	@$(BIN)/python -m breakoutd.pipeline.kernels
 	$(BIN)/breakoutd serve --demo
 
 test: .venv/dev
-	$(BIN)/python -m pytest $(ARGS)
+	@$(BIN)/python -m breakoutd.pipeline.kernels
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

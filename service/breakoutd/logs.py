@@ -2,12 +2,18 @@
 
 import json
 import logging
+from collections.abc import Mapping
 from datetime import UTC, datetime
 
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name cannot forge a line or steer a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def series_name(metric: str, labels: Mapping[str, str]) -> str:
+    """As `cpu{host=a}`, safe to print."""
+    return printable(f"{metric}{{{','.join(map('='.join, labels.items()))}}}" if labels else metric)
 
 
 class TextFormatter(logging.Formatter):

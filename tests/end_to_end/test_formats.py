@@ -7,7 +7,7 @@ from datetime import datetime
 import cramjam
 import numpy as np
 
-from breakoutd.feeds.times import from_datetime
+from breakoutd.clock import from_datetime
 from tests import needs
 from tests.breakoutd.feeds.producers import WRITERS
 from tests.breakoutd.feeds.reading import NEW_YEAR

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from breakoutd.events import Event
-from breakoutd.logs import printable
+from breakoutd.logs import printable, series_name
 
 UNWRAPPED_WIDTH = 10_000
 """For output that goes to a file or a pipe, where a row should stay on one line."""
@@ -45,7 +45,8 @@ def print_table(
     for heading in ("before", "after", "change"):
         table.add_column(heading, justify="right", no_wrap=True)
     for event in events:
-        cells = _name(event), *(when or _times)(event), _kind(event), *figures(event.before, event.after, event.change)
+        name = series_name(event.metric, event.labels)
+        cells = name, *(when or _times)(event), _kind(event), *figures(event.before, event.after, event.change)
         table.add_row(*map(Text, cells))
     show(table)
 
@@ -56,12 +57,8 @@ def show(table: Table) -> None:
 
 def as_line(event: Event) -> str:
     before, after, change = figures(event.before, event.after, event.change)
-    return f"{_times(event)[0]}  {_name(event)}  {_kind(event)} {change}, from {before} to {after}"
-
-
-def _name(event: Event) -> str:
-    labels = ",".join(f"{name}={value}" for name, value in event.labels.items())
-    return printable(f"{event.metric}{{{labels}}}" if labels else event.metric)
+    name = series_name(event.metric, event.labels)
+    return f"{_times(event)[0]}  {name}  {_kind(event)} {change}, from {before} to {after}"
 
 
 def _times(event: Event) -> tuple[str, str]:

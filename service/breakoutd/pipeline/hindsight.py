@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 import edm
 from breakoutd.feeds.files import Contents
 from breakoutd.feeds.files.contents import count_of
-from breakoutd.logs import printable
+from breakoutd.logs import series_name
 from breakoutd.pipeline.rates import Rates
 from breakoutd.samples import Kind, Series
 
@@ -31,8 +31,7 @@ class Analysed:
 
     @property
     def name(self) -> str:
-        labels = ",".join(f"{name}={value}" for name, value in self.series.labels.items())
-        return printable(f"{self.series.metric}{{{labels}}}" if labels else self.series.metric)
+        return series_name(self.series.metric, self.series.labels)
 
 
 def columns(contents: Contents, note: Callable[[str], None]) -> Iterator[Analysed]:

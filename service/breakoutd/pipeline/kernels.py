@@ -1,8 +1,7 @@
-"""Compiles kernels ahead of their first use. The image's build runs this module, so that a container never compiles."""
+"""Compiles the kernels that the default rules use. The image's build and the Makefile run this module."""
 
 import numpy as np
 
-import edm
 from breakoutd.pipeline.rates import Rates
 from breakoutd.samples import Kind, Series
 from edm.stream import bank
@@ -18,4 +17,3 @@ def compile_pipeline() -> None:
 
 if __name__ == "__main__":
     compile_pipeline()
-    edm.detect(np.repeat([0, 5], 1000) + np.random.default_rng(0).normal(size=2000))

@@ -12,9 +12,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from breakoutd.clock import from_datetime
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import FileOptions, read_bytes, read_file, source
-from breakoutd.feeds.times import from_datetime
 from tests.breakoutd.feeds import producers
 from tests.breakoutd.feeds.reading import NEW_YEAR, samples_of
 

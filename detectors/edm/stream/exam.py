@@ -175,13 +175,18 @@ def level_jumps(series: Series) -> bool:
 
 @inline_kernel
 def spread_differs(series: Series) -> bool:
-    """Whether the distances within the two parts differ, and those between them show no shift."""
+    """Whether the distances within the two parts differ, and those between them agree and show no shift.
+
+    By the time that a change of spread has lasted, the baseline's tail is in it too, and a lull has drawn the
+    baseline's own distances a third of the way down.
+    """
     recent, baseline = recent_leaf(series), baseline_leaf(series)
     least = strictness(series) * SPREAD_LEAVES
-    # By the time that a lull has lasted, it has drawn the baseline's distances a third of the way down.
     if -2 / 3 * least <= recent - baseline <= least:
         return False
-    return between_leaf(series) <= max(recent, baseline) + SPREAD_LEAVES // 2
+    between = between_leaf(series)
+    agrees = (between - baseline) * math.copysign(1.0, recent - baseline) > least / 2
+    return agrees and between <= max(recent, baseline) + SPREAD_LEAVES // 2
 
 
 @kernel

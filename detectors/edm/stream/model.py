@@ -30,7 +30,7 @@ def transformed(series: Series, value: float) -> float:
     return math.copysign(math.log(abs(value) / 2 + series.knee / 2) - math.log(series.knee / 2), value)
 
 
-@kernel
+@inline_kernel
 def scaled(series: Series, value: float) -> float:
     """A value in the series' own scale. The first value to differ from the origin sets the unit."""
     distance: float = transformed(series, value) - series.origin

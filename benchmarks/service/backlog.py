@@ -13,8 +13,9 @@ from edm.stream.policy import Policy
 from tests.kafka.client import Kafka
 from tests.process import Replica
 
-MOMENTS = Policy().capacity + 20
-"""Enough to fill every window."""
+FULL_WINDOWS = Policy().capacity + 20
+LONG_RUN = 500
+"""Samples a series where the rate is measured, so that start-up and the last second's wait count for little."""
 REPEATS = 3
 
 
@@ -23,10 +24,10 @@ class Pace(NamedTuple):
     cpu_per_sample: float
 
 
-def _backlog(broker: str, series: int) -> tuple[Kafka, int]:
+def _backlog(broker: str, series: int, moments: int) -> tuple[Kafka, int]:
     """One series in a hundred has a step."""
     kafka = rig.topics(broker)
-    return kafka, feed.send(kafka, feed.some_stepping(series, 100, range(150, MOMENTS - 40)), range(MOMENTS))
+    return kafka, feed.send(kafka, feed.some_stepping(series, 100, range(150, moments - 40)), range(moments))
 
 
 def _drain(replica: Replica, series: int, count: int) -> Pace:
@@ -40,7 +41,7 @@ def _drain(replica: Replica, series: int, count: int) -> Pace:
 
 def top_pace(broker: str) -> tuple[Pace, float]:
     """The service's pace with 10,000 series and the bare loop's rate: medians of runs that take turns."""
-    kafka, count = _backlog(broker, 10_000)
+    kafka, count = _backlog(broker, 10_000, LONG_RUN)
     paces, bare_rates = [], []
     for _ in range(REPEATS):
         bare = [sys.executable, "-m", "benchmarks.service.bare", broker, kafka.input, str(count)]
@@ -60,7 +61,7 @@ def throughput(pace: Pace, bare_rate: float) -> Iterator[Row]:
 
 def scale(broker: str, small: Pace) -> Iterator[Row]:
     series = 100_000
-    kafka, count = _backlog(broker, series)
+    kafka, count = _backlog(broker, series, FULL_WINDOWS)
     with rig.service(kafka) as replica:
         started = time.monotonic()
         pace = _drain(replica, series, count)

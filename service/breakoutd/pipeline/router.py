@@ -20,7 +20,11 @@ from breakoutd.settings import Settings
 NAME = "router"
 ROUND_SECONDS = 0.2
 """A round costs a write to every partition and a commit, however few samples it has."""
+BACKLOG_ROUND_SECONDS = 1
+"""With more than a full round unread, throughput counts for more than delay."""
 ROUND_SAMPLES = 200_000
+QUICK_BYTES = 192 * 1024
+"""So little is decoded in about 2 ms, and handing it to a thread on another core would double that."""
 DETAILS_PER_LETTER = 5
 
 
@@ -69,10 +73,14 @@ class Router:
 
     async def _gather(self, inputs: Inputs) -> _Round:
         gathered = _Round()
-        deadline = time.monotonic() + ROUND_SECONDS
+        deadline = time.monotonic() + (BACKLOG_ROUND_SECONDS if inputs.lag > ROUND_SAMPLES else ROUND_SECONDS)
         while (left := deadline - time.monotonic()) > 0 and self._decoder.pending < ROUND_SAMPLES:
-            if fetched := await inputs.poll(left):
+            fetched = await inputs.poll(left)
+            if sum(r.serialized_value_size for records in fetched.values() for r in records) > QUICK_BYTES:
                 await asyncio.to_thread(self._decode, fetched, gathered)
+            else:
+                self._decode(fetched, gathered)
+                await asyncio.sleep(0)  # A poll of buffered records does not let other tasks run.
         return gathered
 
     def _decode(self, fetched: Mapping[Any, list[Any]], gathered: _Round) -> None:

@@ -27,7 +27,8 @@ from breakoutd.errors import Unavailable
 from breakoutd.health import report
 from breakoutd.settings import Settings
 
-POLL_RECORDS = 10_000
+POLL_RECORDS = 1000
+"""So few are still in the processor's cache when they are decoded."""
 FETCH_BYTES = 8 * 2**20
 REBALANCING = (
     CommitFailedError,
@@ -64,6 +65,8 @@ class Inputs:
         self._rejoin_seconds = 5 * settings.session_timeout
         self._places: dict[TopicPartition, _Place] = {}
         self._generation = 0
+        self.lag = 0
+        """Messages unread when `progress` last asked."""
 
     @classmethod
     @contextlib.asynccontextmanager
@@ -109,14 +112,14 @@ class Inputs:
         """
         asked = clock.now()
         ends = await self._connection.ends(self._places)
-        lag = 0
+        self.lag = 0
         for partition, place in self._places.items():
             place.targets.append((asked, ends[partition]))
             position = await self._position(partition, place)
             while place.targets and place.targets[0][1] <= position:
                 place.caught_up_at, place.moved = place.targets.popleft()[0], time.monotonic()
-            lag += max(0, ends[partition] - position)
-        telemetry.CONSUMER_LAG.set(lag)
+            self.lag += max(0, ends[partition] - position)
+        telemetry.CONSUMER_LAG.set(self.lag)
         self._check_stall()
         return {source_name(*where): (place.record_time, place.caught_up_at) for where, place in self._places.items()}
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.jit import kernel
+from edm.jit import inline_kernel, kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -38,27 +38,31 @@ def rank(values: Floats) -> tuple[Ints, Floats]:
 @kernel
 def select(values: Floats, place: int) -> float:
     """The value at `place` in sorted order. Reorders `values`, so that none before `place` is larger."""
-    low, high = 0, len(values) - 1
+    low, high = 0, len(values)
     state = 1
-    while low < high:
+    while high - low > 1:
         # A scattered pivot: ramps and cycles would make a fixed one quadratic.
-        state = state * 48271 % 2147483647
-        pivot = values[low + state % (high - low + 1)]
-        left, right = low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left += 1
-                right -= 1
-        if right < place:
-            low = left
-        if place < left:
-            high = right
+        state = state * 48271 % 2**31
+        pivot = values[low + (state * (high - low) >> 31)]
+        split = _partition(values, low, high, pivot, False)
+        if split == low:  # The pivot is the least, so its ties go left or nothing would.
+            split = _partition(values, low, high, pivot, True)
+            if place < split:
+                break
+        low, high = (low, split) if place < split else (split, high)
     return values[place]  # type: ignore[no-any-return]
+
+
+@inline_kernel
+def _partition(values: Floats, low: int, high: int, pivot: float, ties_left: bool) -> int:
+    """Move the values below `pivot` to the front, and return where they end. No branch depends on a value."""
+    split = np.uint64(low)  # Unsigned indexes are not checked for being negative.
+    for i in range(np.uint64(low), np.uint64(high)):
+        value = values[i]
+        values[i] = values[split]
+        values[split] = value
+        split += np.uint64(not value > pivot if ties_left else value < pivot)
+    return np.int64(split)  # type: ignore[return-value]
 
 
 @kernel

@@ -20,11 +20,13 @@ from edm.stream.history import remember
 from edm.stream.model import hour_of, residual, scaled, transformed
 from edm.stream.pointers import prefetch
 from edm.stream.review import is_settling, recalibrate, remodel
-from edm.stream.state import NEWEST, OFFSETS, STATE_BYTES, Series, Times, series_at, slot_of, times_of
+from edm.stream.state import HISTORY_HOURS, NEWEST, OFFSETS, STATE_BYTES, Series, Times, series_at, slot_of, times_of
 from edm.stream.window import push, reindex
 
 CACHE_LINE = 64
 HOT_BYTES: int = OFFSETS["level_blocks"]
+HISTORY: int = OFFSETS["history"]
+PROFILE: int = OFFSETS["profile"]
 LOOK_AHEAD = 2
 """A series is fetched into the cache this many samples before its turn, and its record twice as many."""
 LONGEST_FETCH = 2048
@@ -101,6 +103,9 @@ def _fetch(far: int, near: int) -> None:
     for offset in range(0, HOT_BYTES + CACHE_LINE, CACHE_LINE):
         prefetch(far + offset)
     series = series_at(near)
+    prefetch(near + HISTORY + 4 * (series.hour % HISTORY_HOURS))
+    if series.cycle_hours:
+        prefetch(near + PROFILE + 4 * (series.hour % series.cycle_hours))
     times = near + STATE_BYTES
     prefetch(times + 8 * series.head)
     prefetch(times + 8 * (series.capacity + series.head))

@@ -26,10 +26,13 @@ def remember(series: Series, time: int, level: float) -> None:
 
 @kernel
 def _close_hour(series: Series, next_hour: int) -> None:
-    picks = np.empty(series.pick_count, np.float64)
-    for i in range(series.pick_count):
-        picks[i] = series.picks[i]
-    series.history[series.hour % HISTORY_HOURS] = median(picks) if len(picks) else np.nan
+    level = series.picks[0] if series.pick_count else np.nan
+    if series.pick_count > 1:  # A series sampled hourly comes here at every sample.
+        picks = np.empty(series.pick_count, np.float64)
+        for i in range(series.pick_count):
+            picks[i] = series.picks[i]
+        level = median(picks)
+    series.history[series.hour % HISTORY_HOURS] = level
     for hour in range(max(series.hour + 1, next_hour - HISTORY_HOURS), next_hour):
         series.history[hour % HISTORY_HOURS] = np.nan
     series.hour, series.pick_count = next_hour, 0

@@ -48,7 +48,7 @@ def hour_of(series: Series, time: int) -> tuple[int, float]:
     return hour, rest / series.hour_length
 
 
-@kernel
+@inline_kernel
 def cycle_at(series: Series, time: int) -> float:
     """The profile at `time`: a Catmull-Rom curve through the hours' levels."""
     hour, part = hour_of(series, time)

@@ -57,7 +57,7 @@ def np_focus(threshold: float, case: Case) -> list[Alarm]:
 GRIDS: dict[str, dict[str, Detector]] = {
     "breakout-detection": {
         f"beta {beta}": partial(on_sliding_window, partial(twitter_multi, min_size=EVERY, beta=beta))
-        for beta in (0.03, 0.06, 0.12)
+        for beta in (0.06, 0.12, 0.24)
     },
     "Apache Otava": {
         f"p {p_value}": partial(on_sliding_window, partial(otava, p_value=p_value)) for p_value in (1e-9, 1e-18, 1e-36)

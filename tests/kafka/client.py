@@ -21,7 +21,7 @@ class Kafka:
             "input_topics": self.input,
             "output_topic": self.output,
             "partitions": 3,
-            "session_timeout": "4s",
+            "session_timeout": "6s",  # The least that a broker takes by default.
         }
 
     def create(self, topic, partitions=1):

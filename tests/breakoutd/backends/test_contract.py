@@ -37,7 +37,8 @@ async def reopen(make):
         return opened[0]
 
     yield again
-    await opened.pop().close()
+    for backend in opened:
+        await backend.close()
 
 
 async def each(items):

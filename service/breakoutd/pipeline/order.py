@@ -23,6 +23,8 @@ RECORD_SKEW = 2 * SECOND
 """How far record times may disagree with the order of sending."""
 CROWDED_SAMPLES = 250_000
 """Past this, routers pause the sources that are ahead."""
+CROWDED_SKEW = SECOND // 10
+"""What is left of `RECORD_SKEW` in a crowd. A backfill can write more samples in two seconds than may be held."""
 MAX_SAMPLES = 1_000_000
 """Past this the oldest are released regardless, and a straggler may be late."""
 
@@ -63,8 +65,8 @@ class Order:
         self.sources: dict[str, Source] = {}
         self.held: list[Held] = []
         self.size = 0
-        self.slowest: int | None = None
-        """While crowded: the record time of the source that holds the others up."""
+        self.read_until: int | None = None
+        """While crowded: the record time past which a source is too far ahead of the slowest."""
 
     def take(self, entry: Entry, samples: Samples | None) -> Samples | None:
         """Take an entry and its samples. Return those that can go to the detector now, sorted by time."""
@@ -100,17 +102,18 @@ class Order:
         # Each release costs a pass over what stays, so pressure is let off in halves.
         enough = self.size // 2 if self.size > PATIENT_SAMPLES else self.size
         forced = MAX_SAMPLES * 3 // 4 if self.size > MAX_SAMPLES else self.size
+        skew = CROWDED_SKEW if self.size > CROWDED_SAMPLES else RECORD_SKEW
         count, behind = 0, []
         for held in self.held:
             behind = [s.record_time for s in sources if s.caught_up_at < held.stamp + self._grace]
-            passed = not behind or (self.size > enough and min(behind) > held.record_time + RECORD_SKEW)
+            passed = not behind or (self.size > enough and min(behind) > held.record_time + skew)
             if not sources and self.stamp < held.stamp + self._grace:
                 break  # The entry that names the sources is still to come.
             if not passed and self.size <= forced:
                 break
             count += 1
             self.size -= len(held.samples.rows)
-        self.slowest = min(behind) if behind and self.size > CROWDED_SAMPLES else None
+        self.read_until = min(behind) + 2 * CROWDED_SKEW if behind and self.size > CROWDED_SAMPLES else None
         released, self.held = self.held[:count], self.held[count:]
         return [held.samples for held in released]
 

@@ -12,7 +12,7 @@ from breakoutd.backends.kafka.inputs import Inputs
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.health import Health
 from breakoutd.pipeline.entry import Entry, Progress
-from breakoutd.pipeline.order import LONGEST_TICK, RECORD_SKEW
+from breakoutd.pipeline.order import LONGEST_TICK
 from breakoutd.pipeline.route import route
 from breakoutd.samples import SECOND
 from breakoutd.settings import Settings
@@ -36,9 +36,9 @@ class _Round:
 
 class Router:
     def __init__(
-        self, settings: Settings, backend: KafkaBackend, health: Health, slowest: Callable[[], int | None]
+        self, settings: Settings, backend: KafkaBackend, health: Health, read_until: Callable[[], int | None]
     ) -> None:
-        self._settings, self._backend, self._health, self._slowest = settings, backend, health, slowest
+        self._settings, self._backend, self._health, self._read_until = settings, backend, health, read_until
         self._decoder = Decoder(settings.keep, settings.drop)
         self._last_samples = self._last_told = self._told_caught_up = 0
         health.waiting(NAME, "joining the consumer group")
@@ -66,8 +66,7 @@ class Router:
                 await inputs.commit()
                 telemetry.ACCEPTED.inc(len(batch))
                 telemetry.count_dropped(dropped)
-                slowest = self._slowest()
-                inputs.hold_back(None if slowest is None else slowest + 2 * RECORD_SKEW)
+                inputs.hold_back(self._read_until())
                 if inputs.joined:
                     self._health.fine(NAME)
 

@@ -34,6 +34,8 @@ STOP_SECONDS = 15
 """For the last checkpoints. Work that misses it is done again at the next start."""
 MAX_QUEUED = 5000
 """Entries that may wait in one partition of the embedded log before pushes are turned away."""
+PAUSING_QUEUE = 64
+"""Entries waiting in one partition that pause the router. Further ahead, it would hear of drift too late."""
 HOUSEKEEPING_SECONDS = 600
 WATCH_SECONDS = 2
 
@@ -122,7 +124,7 @@ class Service:
         self.spawn(self.health.persist("backend", self._watch_backend))
         self.spawn(self.health.persist("housekeeping", self._keep_house))
         if isinstance(self.backend, KafkaBackend) and not self.stopping.is_set():
-            router = Router(self.settings, self.backend, self.health, self._slowest_source)
+            router = Router(self.settings, self.backend, self.health, self._read_until)
             self._routing.append(asyncio.create_task(router.run(self.stopping)))
         self.opened.set()
 
@@ -172,9 +174,12 @@ class Service:
             self.health.forget("housekeeping")
             await asyncio.sleep(min(HOUSEKEEPING_SECONDS, self.settings.retention / 4))
 
-    def _slowest_source(self) -> int | None:
+    def _read_until(self) -> int | None:
+        """The record time past which the router is to pause an input partition, if any."""
+        if any(worker.queued > PAUSING_QUEUE for worker in self.workers.values() if worker.shard):
+            return -1
         orders = [worker.shard.order for worker in self.workers.values() if worker.shard]
-        return max((order.slowest for order in orders if order.slowest is not None), default=None)
+        return max((order.read_until for order in orders if order.read_until is not None), default=None)
 
     def _export_gauges(self) -> None:
         def checkpoint_age() -> float:

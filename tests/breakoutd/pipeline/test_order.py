@@ -65,9 +65,22 @@ def test_a_crowd_goes_by_record_time_and_names_the_slowest_source(monkeypatch):
     tell(ordering, 100, "b", record_time=5)
     for at in (10, 20, 30):
         assert tell(ordering, 100, "a", [at, at + 1], record_time=at) == []
-    assert ordering.slowest == 5 * SECOND
+    assert 5 * SECOND < ordering.read_until < 6 * SECOND
     assert tell(ordering, 100, "b", record_time=15) == [10, 11]
-    assert ordering.slowest is None
+    assert ordering.read_until is None
+
+
+def test_a_backfill_too_quick_for_the_usual_skew_is_not_forced_out_of_order(monkeypatch):
+    for name, size in (("PATIENT_SAMPLES", 50), ("CROWDED_SAMPLES", 250), ("MAX_SAMPLES", 1000)):
+        monkeypatch.setattr(order, name, size)
+    # A sample a millisecond, on two sources. One is read twice as fast as the other, unless it is paused.
+    ordering, released, read = Order(GRACE), [], {"a": 0, "b": 1}
+    for source in "aab" * 400:
+        if ordering.read_until is None or read[source] * 1000 <= ordering.read_until:
+            times, read[source] = range(read[source], read[source] + 20, 2), read[source] + 20
+            released += tell(ordering, 100, source, times, times[-1] / 1000)
+    assert len(released) > 7000
+    assert released == list(range(len(released)))
 
 
 def test_what_is_held_is_bounded(monkeypatch):

@@ -112,8 +112,6 @@ class ApacheKafka(Broker):
             "transaction.state.log.min.isr": 1,
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
-            "broker.session.timeout.ms": 4000,
-            "broker.heartbeat.interval.ms": 500,
             "log.cleaner.dedupe.buffer.size": 2**22,
             "log.index.size.max.bytes": 2**18,
             **(properties or {}),

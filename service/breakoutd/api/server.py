@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ctypes
 import gc
 import logging
 import signal
@@ -103,9 +104,13 @@ async def _collect_garbage(service: Service) -> None:
     await service.compiled.wait()
     gc.collect()
     gc.freeze()  # What Numba has loaded stays for good, and would make every later collection slow.
+    # glibc keeps the freed buffers of backlogs and checkpoints until asked to give them back.
+    trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
     while True:
         await asyncio.sleep(COLLECT_SECONDS)
         gc.collect()
+        if trim:
+            await asyncio.to_thread(trim, ctypes.c_size_t(0))
 
 
 def _report_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ from breakoutd.pipeline.order import Held, Samples, Source
 from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import Series
 
-SLICE_SERIES = 500
+SLICE_SERIES = 250
 """Writing and reading go a slice at a time, so that neither needs a second copy of the state in memory."""
 
 

@@ -1,7 +1,6 @@
 """The routes that take samples. A status tells each sender what to do: 2xx go on, 4xx drop, 503 send again."""
 
 import asyncio
-import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -12,11 +11,12 @@ from google.protobuf.json_format import MessageToJson
 from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import ExportMetricsServiceResponse
 from pydantic import BaseModel, Field
 
+from breakoutd import clock
 from breakoutd.api.body import read_body
 from breakoutd.api.problems import Problem
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.feeds.reasons import SKIPS, TOO_LARGE, Rejection, quote
-from breakoutd.samples import SECOND, Batch
+from breakoutd.samples import Batch
 
 router = APIRouter(tags=["samples"])
 
@@ -148,7 +148,7 @@ class SharedDecoder:
 
     async def decode(self, body: bytes, format: str | None) -> tuple[list[Rejection], Batch, Counter[str]]:
         # A thread cannot be cancelled, so a cancelled request must not give up its turn early.
-        return await asyncio.shield(self._in_turn(body, int(time.time() * SECOND), format))
+        return await asyncio.shield(self._in_turn(body, clock.now(), format))
 
     async def _in_turn(self, body: bytes, now: int, format: str | None) -> tuple[list[Rejection], Batch, Counter[str]]:
         async with self._turn:

@@ -3,10 +3,10 @@
 import codecs
 import contextlib
 import logging
-import time
 from collections import Counter
 from collections.abc import Sequence
 
+from breakoutd import clock
 from breakoutd.feeds import native
 from breakoutd.feeds.compression import GZIP_MAGIC, decompress
 from breakoutd.feeds.formats import PROTOBUF_FORMATS, batch_reader, reader
@@ -16,7 +16,7 @@ from breakoutd.feeds.pending import GaveUp, Pending
 from breakoutd.feeds.reasons import FUTURE, MALFORMED, TOO_LARGE, Refused, Rejection
 from breakoutd.feeds.recognise import is_otlp, recognise, usual_format
 from breakoutd.feeds.times import NO_TIME, latest_allowed
-from breakoutd.samples import SECOND, Batch
+from breakoutd.samples import Batch
 
 __all__ = ["Decoder", "Rejection"]
 
@@ -104,7 +104,7 @@ class Decoder:
 
     def _read_each(self, records: Sequence[AnyRecord], format: str | None) -> list[tuple[AnyRecord, list[Rejection]]]:
         pending, troubled = self._pending, []
-        now, latest = int(time.time() * SECOND), latest_allowed()
+        now, latest = clock.now(), latest_allowed()
         rest = iter(records)
         record = next(rest, None)
         while record is not None:

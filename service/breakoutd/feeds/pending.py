@@ -86,7 +86,7 @@ class Pending:
     def slot(self, metric: str, labels: Mapping[str, str], kind: Kind | None = None) -> int:
         """The slot of a series, whose kind is guessed from its name unless given. Slow: remember the answer."""
         check_names(metric, labels)
-        if not self._wanted(metric):
+        if not self.wants(metric):
             return SKIP[reasons.FILTERED]
         if is_bucket(metric, labels):
             return SKIP[reasons.BUCKET]
@@ -132,7 +132,8 @@ class Pending:
         self._round_ceiling = self._bytes + ROUND_BYTES
         return Batch(series, which.astype(np.int32), times, values), skipped
 
-    def _wanted(self, metric: str) -> bool:
+    def wants(self, metric: str) -> bool:
+        """Whether the metric passes `keep` and `drop`."""
         kept = self._keep is None or self._keep.match(metric) is not None
         return kept and (self._drop is None or self._drop.match(metric) is None)
 

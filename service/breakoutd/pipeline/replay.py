@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from breakoutd.events import Event
-from breakoutd.feeds.pending import SKIP, Pending
+from breakoutd.feeds.pending import Pending
 from breakoutd.feeds.reasons import FILTERED
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.frame import unseal
@@ -31,7 +31,7 @@ class Replayed:
 def replay(batch: Batch, settings: Settings, advance: Callable[[int], None] = lambda count: None) -> Replayed:
     """`advance` is told, from worker threads, how many more samples are done."""
     feed = Pending(settings.keep, settings.drop)
-    wanted = np.array([feed.slot(one.metric, one.labels, one.kind) != SKIP[FILTERED] for one in batch.series], bool)
+    wanted = np.array([feed.wants(one.metric) for one in batch.series], bool)
     by_time = np.argsort(batch.times, kind="stable")
     by_time = by_time[wanted[batch.which[by_time]]]
     ordered = Batch(batch.series, batch.which[by_time], batch.times[by_time], batch.values[by_time])

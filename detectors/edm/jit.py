@@ -1,5 +1,6 @@
 """The one way kernels are compiled: cached on disk, and free of the GIL."""
 
+import ast
 import contextlib
 from collections.abc import Callable
 from functools import cache
@@ -10,7 +11,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-PACKAGE = Path(__file__).parent
+ROOT = Path(__file__).parents[__name__.count(".")]
+"""The folder that holds the package."""
 
 
 def kernel(function: Function) -> Function:
@@ -24,19 +26,29 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    _drop_stale_cache(Path(function.__code__.co_filename).parent)
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # The wrapper only costs compile time.
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
         return cast(Function, numba.njit(**options)(function))
+    if compiled is not function:  # As it is under NUMBA_DISABLE_JIT.
+        _drop_stale_cache(Path(function.__code__.co_filename), Path(compiled.stats.cache_path))
+    return cast(Function, compiled)
 
 
 @cache
-def _drop_stale_cache(folder: Path) -> None:
+def _drop_stale_cache(source: Path, folder: Path) -> None:
     """Numba checks only a kernel's own file, so after a `git pull` it would keep old code from the files it calls."""
-    changed = max(source.stat().st_mtime for place in {folder, PACKAGE} for source in place.glob("*.py"))
-    for index in folder.glob("__pycache__/*.nbi"):
+    for index in folder.glob(f"{source.stem}.*.nbi"):
         with contextlib.suppress(OSError):
-            if index.stat().st_mtime < changed:
+            if index.stat().st_mtime < _last_change(source):
                 index.unlink()
+
+
+@cache
+def _last_change(source: Path) -> float:
+    """When a file last changed, or any of this package that it imports, however indirectly."""
+    imports = [node for node in ast.parse(source.read_bytes()).body if isinstance(node, ast.ImportFrom)]
+    names = {f"{node.module}{end}" for node in imports for end in ("", *(f".{alias.name}" for alias in node.names))}
+    files = (ROOT / f"{name.replace('.', '/')}.py" for name in names if name.startswith("edm."))
+    return max([source.stat().st_mtime, *(_last_change(file) for file in files if file.exists())])

@@ -13,7 +13,7 @@ COPY service service
 RUN /opt/breakoutd/bin/pip install --no-deps . \
     && find /opt/breakoutd/lib/*/site-packages/edm /opt/breakoutd/lib/*/site-packages/breakoutd \
         -name '*.py' -exec touch --date=@1700000000 {} + \
-    && NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/kernels /opt/breakoutd/bin/python -m breakoutd.pipeline.kernels \
+    && NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/kernels /opt/breakoutd/bin/python -m breakoutd.runtime.kernels \
     && chmod -R a+rX /opt/kernels
 
 FROM ${BASE}

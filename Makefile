@@ -8,11 +8,11 @@ EXPORT := uv export --quiet --no-hashes --no-header --no-annotate --no-emit-proj
 
 demo: .venv/runtime
 	@echo "Loading the kernels; the first run compiles them"
-	@$(BIN)/python -m breakoutd.pipeline.kernels
+	@$(BIN)/python -m breakoutd.runtime.kernels
 	$(BIN)/breakoutd serve --demo
 
 test: .venv/dev
-	@$(BIN)/python -m breakoutd.pipeline.kernels
+	@$(BIN)/python -m breakoutd.runtime.kernels
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/dev

@@ -5,7 +5,7 @@ import functools
 import tempfile
 
 from benchmarks.service import backlog, live
-from breakoutd.pipeline.kernels import compile_pipeline
+from breakoutd.runtime.kernels import compile_pipeline
 from tests.kafka.broker import ApacheKafka
 
 

@@ -7,24 +7,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from edm.hindsight import detect
-    from edm.paper import Split, e_divisive, energy, find_split
-    from edm.r_package import BreakoutResult, breakout
+    from edm.hindsight.detect import detect
+    from edm.paper.r_package import BreakoutResult, breakout
+    from edm.paper.splits import Split, e_divisive, energy, find_split
     from edm.results import Breakout
     from edm.scoring import Score, score
     from edm.stream.detector import StreamDetector
 
 _MODULES = {
     "Breakout": "edm.results",
-    "BreakoutResult": "edm.r_package",
+    "BreakoutResult": "edm.paper.r_package",
     "Score": "edm.scoring",
-    "Split": "edm.paper",
+    "Split": "edm.paper.splits",
     "StreamDetector": "edm.stream.detector",
-    "breakout": "edm.r_package",
-    "detect": "edm.hindsight",
-    "e_divisive": "edm.paper",
-    "energy": "edm.paper",
-    "find_split": "edm.paper",
+    "breakout": "edm.paper.r_package",
+    "detect": "edm.hindsight.detect",
+    "e_divisive": "edm.paper.splits",
+    "energy": "edm.paper.splits",
+    "find_split": "edm.paper.splits",
     "score": "edm.scoring",
 }
 

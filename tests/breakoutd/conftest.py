@@ -5,7 +5,7 @@ import httpx
 import pytest
 
 from breakoutd.api.app import create_app
-from breakoutd.pipeline.service import Service
+from breakoutd.runtime.service import Service
 from breakoutd.settings import Settings
 from tests.waiting import eventually
 

@@ -3,9 +3,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from breakoutd import clock, demo
-from breakoutd.demo import HOUR, MINUTE
-from breakoutd.pipeline.replay import replay
+from breakoutd import clock
+from breakoutd.offline.replay import replay
+from breakoutd.runtime import demo
+from breakoutd.runtime.demo import HOUR, MINUTE
 from breakoutd.samples import SECOND, Batch
 from breakoutd.settings import Settings
 from tests.workload import START

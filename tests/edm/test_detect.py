@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 import edm
 from benchmarks.library_series import CHANGING, QUIET
-from edm import confirm, refine
-from edm.contrasts import Sums
+from edm.hindsight import confirm
+from edm.hindsight.contrasts import Sums
+from edm.kernels import refine
 from tests.needs import shared
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -4,7 +4,8 @@ from statistics import median_low
 import numpy as np
 import pytest
 
-from edm import head_tail, interval_tree
+from edm.kernels import interval_tree
+from edm.paper import head_tail
 from tests.edm import twins
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from edm import jit
+from edm.kernels import jit
 
 KERNEL = f"from {jit.__name__} import kernel\n{{}}\n@kernel\ndef {{}}():\n    return {{}}\n"
 RUN = "from edm.first.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"

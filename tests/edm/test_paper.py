@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import edm
-from edm import divisive, head_tail, permutation
-from edm.scan import scan
+from edm.paper import divisive, head_tail, permutation
+from edm.paper.scan import scan
 from tests.edm import twins
 
 METHODS = ["edm-x", "edm-head", "edm-tail", "e-divisive"]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from edm import wavelet
-from edm.order import median, prefix_medians, rank
-from edm.refine import least_deviation_split, refine
-from edm.scan import reaches, scan
+from edm.kernels import wavelet
+from edm.kernels.order_statistics import median, prefix_medians, rank
+from edm.kernels.refine import least_deviation_split, refine
+from edm.paper.scan import reaches, scan
 from tests.edm import twins
 
 

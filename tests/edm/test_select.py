@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edm.order import select
+from edm.kernels.order_statistics import select
 
 WITH_TIES = st.lists(st.integers(-2, 2).map(float) | st.floats(allow_nan=False), min_size=1, max_size=60)
 

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.jit import inline_kernel, kernel
-from edm.order import Floats, Ints
-from edm.stream import wander
-from edm.stream.exam import (
+from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.order_statistics import Floats, Ints
+from edm.stream.decide.candidates import (
     SHIFT_VIEW,
     SPREAD_VIEW,
     VIEWS,
@@ -16,12 +15,23 @@ from edm.stream.exam import (
     level_jumps,
     spread_differs,
 )
-from edm.stream.history import remember
-from edm.stream.model import hour_of, residual, scaled, transformed
-from edm.stream.pointers import prefetch
-from edm.stream.review import is_settling, recalibrate, remodel
-from edm.stream.state import HISTORY_HOURS, NEWEST, OFFSETS, STATE_BYTES, Series, Times, series_at, slot_of, times_of
-from edm.stream.window import push, reindex
+from edm.stream.model import wander
+from edm.stream.model.history import remember
+from edm.stream.model.refit import is_settling, recalibrate, remodel
+from edm.stream.state.layout import (
+    HISTORY_HOURS,
+    NEWEST,
+    OFFSETS,
+    STATE_BYTES,
+    Series,
+    Times,
+    series_at,
+    slot_of,
+    times_of,
+)
+from edm.stream.state.pointers import prefetch
+from edm.stream.window.residuals import hour_of, residual, scaled, transformed
+from edm.stream.window.sliding import push, reindex
 
 CACHE_LINE = 64
 HOT_BYTES: int = OFFSETS["level_blocks"]

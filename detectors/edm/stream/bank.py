@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.jit import kernel
-from edm.order import Floats, Ints
-from edm.stream import state, storage
+from edm.kernels.jit import kernel
+from edm.kernels.order_statistics import Floats, Ints
 from edm.stream.advance import LATE, REPEATED, advance
-from edm.stream.exam import spread_signal
-from edm.stream.history import past_hours
-from edm.stream.judge import judge
-from edm.stream.migrate import migrate
-from edm.stream.model import regime_residuals, set_slope
+from edm.stream.decide.candidates import spread_signal
+from edm.stream.decide.decide import judge
+from edm.stream.model.history import past_hours
+from edm.stream.model.robust import noise_of
+from edm.stream.model.wander import noise_mark, note
 from edm.stream.policy import HOUR, Policy
+from edm.stream.policy_change import migrate
 from edm.stream.results import Breakout, Outcome, Status
-from edm.stream.robust import noise_of
-from edm.stream.state import Row, Times
+from edm.stream.state import layout, storage
+from edm.stream.state.layout import Row, Times
 from edm.stream.status import status_of
-from edm.stream.wander import noise_mark, note
+from edm.stream.window.residuals import regime_residuals, set_slope
 
 FOR_KERNELS: Any = ("C_CONTIGUOUS", "WRITEABLE", "ALIGNED")
 """Any other kind of array would have the kernels compiled once more."""
@@ -42,7 +42,7 @@ class Bank:
 
     def add(self, policy: Policy) -> int:
         """A new series' row. Rows are small numbers, and released ones are used again."""
-        return self._adopt(state.blank(policy).copy(), policy)
+        return self._adopt(layout.blank(policy).copy(), policy)
 
     def release(self, row: int) -> None:
         self._get(row)
@@ -78,7 +78,7 @@ class Bank:
 
     def window(self, row: int) -> tuple[Times, Floats]:
         """The stored times and values, oldest first."""
-        return state.window(self._get(row)[0])
+        return layout.window(self._get(row)[0])
 
     def status(self, row: int) -> Status:
         return status_of(*self._get(row))
@@ -128,7 +128,7 @@ def compile_kernels() -> None:
     bank.update(np.full(len(hours), row), hours * HOUR, hours % 24 + hours * 37 % 11 / 10 + 50.0 * (hours >= 350))
     bank.status(row)
     bank.set_policy(row, Policy(log=True))
-    series = state.record(bank._get(row)[0])
+    series = layout.record(bank._get(row)[0])
     spread_signal(series, regime_residuals(series))
     past_hours(series)
     set_slope(series, 0.0)

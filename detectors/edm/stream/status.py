@@ -1,11 +1,11 @@
 """What a series has learned, in its metric's unit."""
 
-from edm.order import median
-from edm.stream import units
-from edm.stream.exam import smallest_changes
+from edm.kernels.order_statistics import median
+from edm.stream.decide.candidates import smallest_changes
 from edm.stream.policy import DAY, HOUR, WEEK, Policy
 from edm.stream.results import Status
-from edm.stream.state import Row, record, window
+from edm.stream.state import units
+from edm.stream.state.layout import Row, record, window
 
 CYCLE_NAMES = {HOUR: "hourly", DAY: "daily", WEEK: "weekly"}
 

@@ -21,7 +21,7 @@ from breakoutd.api import (
     status,
 )
 from breakoutd.api.auth import may_read, may_write
-from breakoutd.pipeline.service import Service
+from breakoutd.runtime.service import Service
 
 OPEN = [status.probes, page.router]
 READING = [

@@ -26,15 +26,15 @@ from breakoutd.api.parameters import (
 )
 from breakoutd.api.problems import Problem
 from breakoutd.api.series import AllReplicas
-from breakoutd.backends.index import CHART, Selection
 from breakoutd.errors import Unavailable
 from breakoutd.events import Event
-from breakoutd.pipeline import markers
-from breakoutd.pipeline.chart import read_chart
-from breakoutd.pipeline.markers import Marker
-from breakoutd.pipeline.open_breakouts import Followed, Openness
+from breakoutd.index import markers
+from breakoutd.index.charts import read_chart
+from breakoutd.index.markers import Marker
+from breakoutd.index.open_breakouts import Followed, Openness
+from breakoutd.index.store import CHART, Selection
 from breakoutd.pipeline.queries import Question
-from breakoutd.pipeline.service import Service
+from breakoutd.runtime.service import Service
 
 router = APIRouter(tags=["breakouts"])
 

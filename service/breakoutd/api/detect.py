@@ -12,7 +12,7 @@ from breakoutd.api.body import read_body
 from breakoutd.api.parameters import Page
 from breakoutd.api.problems import Problem
 from breakoutd.feeds.limits import MAX_MESSAGE
-from edm.hindsight import MIN_SIZES
+from edm.hindsight.detect import MIN_SIZES
 
 router = APIRouter(tags=["detect"])
 

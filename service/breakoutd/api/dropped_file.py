@@ -15,7 +15,7 @@ from breakoutd.errors import UserError
 from breakoutd.feeds.files import EXTENSIONS, FileOptions, read_bytes, source
 from breakoutd.feeds.files.headings import tidy
 from breakoutd.feeds.limits import MIB
-from breakoutd.pipeline import hindsight
+from breakoutd.offline import hindsight
 
 router = APIRouter(include_in_schema=False)
 

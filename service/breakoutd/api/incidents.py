@@ -20,10 +20,10 @@ from breakoutd.api.parameters import (
 )
 from breakoutd.api.problems import Problem
 from breakoutd.api.series import Search
-from breakoutd.backends.index import Selection
-from breakoutd.pipeline.incidents import Incident, Incidents
-from breakoutd.pipeline.markers import FOREVER
-from breakoutd.pipeline.open_breakouts import Openness
+from breakoutd.index.incidents import Incident, Incidents
+from breakoutd.index.markers import FOREVER
+from breakoutd.index.open_breakouts import Openness
+from breakoutd.index.store import Selection
 
 router = APIRouter(tags=["incidents"])
 

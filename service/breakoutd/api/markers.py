@@ -13,8 +13,8 @@ from breakoutd.api.problems import Problem
 from breakoutd.feeds.limits import MAX_HOURS_AHEAD, MIB
 from breakoutd.feeds.reasons import Refused
 from breakoutd.feeds.times import EARLIEST, from_stamp
-from breakoutd.pipeline import markers
-from breakoutd.pipeline.markers import FOREVER, Marker
+from breakoutd.index import markers
+from breakoutd.index.markers import FOREVER, Marker
 from breakoutd.samples import SECOND
 
 reading = APIRouter(tags=["markers"])

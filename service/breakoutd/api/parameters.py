@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from breakoutd.api.problems import Problem
 from breakoutd.feeds.reasons import Refused
 from breakoutd.feeds.times import from_stamp
-from breakoutd.pipeline.service import Service
+from breakoutd.runtime.service import Service
 
 Item = TypeVar("Item")
 

@@ -15,7 +15,7 @@ from breakoutd.api.problems import Problem
 from breakoutd.errors import Unavailable
 from breakoutd.pipeline import queries
 from breakoutd.pipeline.queries import Answer, Question
-from breakoutd.pipeline.service import OWNER, Service
+from breakoutd.runtime.service import OWNER, Service
 
 router = APIRouter(include_in_schema=False)
 

@@ -11,10 +11,10 @@ from breakoutd import clock, events
 from breakoutd.api.parameters import Cursor, Labels, Limit, Metric, OpenService, Page, from_cursor, to_cursor
 from breakoutd.api.problems import Problem
 from breakoutd.api.replicas import Replicas
-from breakoutd.backends.index import Selection
 from breakoutd.events import Event
-from breakoutd.pipeline import markers
-from breakoutd.pipeline.markers import Marker
+from breakoutd.index import markers
+from breakoutd.index.markers import Marker
+from breakoutd.index.store import Selection
 from breakoutd.pipeline.queries import SERIES_EXAMPLE, Question, SeriesState
 
 router = APIRouter(tags=["series"])

@@ -6,8 +6,8 @@ Every coroutine here ends in bounded time, and raises `Unavailable` where storag
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from typing import NamedTuple, Protocol
 
-from breakoutd.backends.index import Index, Note
 from breakoutd.events import Event
+from breakoutd.index.store import Index, Note
 
 MAX_RECORD_BYTES = 900_000
 """Under the 1 MB that a Kafka broker takes by default."""

@@ -8,12 +8,12 @@ from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from pathlib import Path
 
 from breakoutd import clock
-from breakoutd.backends import index
 from breakoutd.backends.base import Stored, Stretch
-from breakoutd.backends.database import Database
-from breakoutd.backends.index import Index, Note
 from breakoutd.errors import UserError
 from breakoutd.events import Event
+from breakoutd.index import store
+from breakoutd.index.database import Database
+from breakoutd.index.store import Index, Note
 
 FORMAT = 1
 PARTITIONS = 4
@@ -24,7 +24,7 @@ IDLE_SECONDS = 0.25
 SCHEMA = f"""
 PRAGMA journal_mode = WAL;
 BEGIN;
-{index.SCHEMA}
+{store.SCHEMA}
 CREATE TABLE partitions (partition INTEGER PRIMARY KEY, next_offset INTEGER NOT NULL);
 INSERT INTO partitions VALUES {", ".join(f"({partition}, 0)" for partition in range(PARTITIONS))};
 CREATE TABLE samples (

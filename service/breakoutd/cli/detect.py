@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from breakoutd.pipeline.hindsight import Analysed
+    from breakoutd.offline.hindsight import Analysed
     from edm import Breakout
 
 Method = Literal["auto", "edm-x", "edm-head", "edm-tail", "e-divisive", "multi"]
@@ -75,7 +75,7 @@ def detect(
         from breakoutd.cli import plot as plotting
 
         plotting.check(plot)
-    from breakoutd.pipeline import hindsight
+    from breakoutd.offline import hindsight
 
     contents = file.read()
     columns = list(hindsight.columns(contents, lambda note: say(f"Note: {note[0].lower()}{note[1:]}")))

@@ -10,7 +10,7 @@ import numpy as np
 from breakoutd.errors import UserError
 
 if TYPE_CHECKING:
-    from breakoutd.pipeline.hindsight import Analysed
+    from breakoutd.offline.hindsight import Analysed
 
 FORMATS = (".png", ".svg", ".pdf")
 MOST_PANELS = 12

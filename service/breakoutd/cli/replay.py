@@ -8,7 +8,7 @@ from breakoutd.cli.flags import Config, Json
 if TYPE_CHECKING:
     from breakoutd.events import Event
     from breakoutd.feeds.files import Contents
-    from breakoutd.pipeline.replay import Replayed
+    from breakoutd.offline.replay import Replayed
 
 DROPPED = {
     "filtered": "the keep and drop settings exclude",
@@ -27,7 +27,7 @@ def replay(file: InputFile, json: Json = False, config: Config = None) -> None:
     settings = load_settings(config)
     contents = file.read()
     with progress_bar("Loading kernels (the first run compiles them)", None):
-        from breakoutd.pipeline.replay import replay as run
+        from breakoutd.offline.replay import replay as run
         from edm.stream.bank import compile_kernels
 
         compile_kernels()

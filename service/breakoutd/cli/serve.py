@@ -23,7 +23,7 @@ def serve(
 ) -> None:
     """Run the service: on Kafka, or with no broker on SQLite, fed by POST /v1/samples."""
     from breakoutd import logs
-    from breakoutd.api.listener import listen
+    from breakoutd.runtime.listener import listen
     from breakoutd.settings import load_settings
 
     switches = {"demo": demo or None, "allow_unauthenticated": allow_unauthenticated or None}
@@ -31,6 +31,6 @@ def serve(
     logs.configure(settings.log_level, settings.log_format)
     listener = listen(settings)
 
-    from breakoutd.api.server import run
+    from breakoutd.runtime.server import run
 
     run(settings, listener)

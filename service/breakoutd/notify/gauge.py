@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from breakoutd import telemetry
 from breakoutd.errors import Unavailable
+from breakoutd.index.open_breakouts import Openness
 from breakoutd.notify.labels import prometheus_labels
-from breakoutd.pipeline.open_breakouts import Openness
-from breakoutd.pipeline.service import Service
+from breakoutd.runtime.service import Service
 
 MAX_SERIES = 1000
 """The oldest are kept, so that a flood of breakouts makes no alert that is firing flap."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple, Protocol
 
-from breakoutd.pipeline.incidents import Incident
-from breakoutd.pipeline.open_breakouts import Followed
+from breakoutd.index.incidents import Incident
+from breakoutd.index.open_breakouts import Followed
 
 
 class Told(NamedTuple):

@@ -10,11 +10,11 @@ import msgspec
 
 from breakoutd import clock
 from breakoutd.backends.base import Backend
-from breakoutd.backends.index import Note
 from breakoutd.events import Event
+from breakoutd.index.incidents import RANK
+from breakoutd.index.open_breakouts import Followed, Openness
+from breakoutd.index.store import Note
 from breakoutd.notify.notice import Told
-from breakoutd.pipeline.incidents import RANK
-from breakoutd.pipeline.open_breakouts import Followed, Openness
 from breakoutd.samples import SECOND
 
 PARCEL_SIZE = 200

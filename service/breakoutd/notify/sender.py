@@ -8,16 +8,16 @@ from collections.abc import Callable, Sequence
 from contextlib import aclosing
 
 from breakoutd import telemetry
-from breakoutd.backends.index import Selection
 from breakoutd.errors import Unavailable
+from breakoutd.index.incidents import Incident, Incidents
+from breakoutd.index.open_breakouts import Openness
+from breakoutd.index.store import Selection
 from breakoutd.notify.alertmanager import Alertmanager
-from breakoutd.notify.courier import Courier, NotTaken
+from breakoutd.notify.http_sender import Courier, NotTaken
 from breakoutd.notify.notice import Notice, Notifier
 from breakoutd.notify.outbox import Muted, Outbox, Parcel
 from breakoutd.notify.webhook import Webhook
-from breakoutd.pipeline.incidents import Incident, Incidents
-from breakoutd.pipeline.open_breakouts import Openness
-from breakoutd.pipeline.service import Service
+from breakoutd.runtime.service import Service
 from breakoutd.settings import Settings
 
 log = logging.getLogger(__name__)

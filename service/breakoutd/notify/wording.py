@@ -3,7 +3,7 @@
 from decimal import ROUND_HALF_UP, Decimal
 
 from breakoutd.events import Event
-from breakoutd.pipeline.incidents import Incident
+from breakoutd.index.incidents import Incident
 
 LEADS = {"shift": "", "ramp": "ramp ", "spread": "spread "}
 FEWEST_DIGITS, MOST_DIGITS = 3, 15

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breakoutd.samples import SECOND, Kind, Series
-from edm.jit import kernel
+from edm.kernels.jit import kernel
 
 Rows = NDArray[np.int32]
 Times = NDArray[np.int64]

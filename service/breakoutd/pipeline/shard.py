@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from breakoutd.backends.index import Note
 from breakoutd.events import Event
-from breakoutd.pipeline.chart import keep_chart
+from breakoutd.index.charts import keep_chart
+from breakoutd.index.store import Note
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.order import Order, Samples
 from breakoutd.pipeline.quota import Quota

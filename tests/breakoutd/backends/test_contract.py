@@ -6,11 +6,11 @@ from contextlib import aclosing
 
 import pytest
 
-from breakoutd.backends.index import CHART, Note, Selection
 from breakoutd.backends.kafka.backend import KafkaBackend
 from breakoutd.backends.sqlite import SqliteBackend
 from breakoutd.events import EXAMPLE, Event
 from breakoutd.health import Health
+from breakoutd.index.store import CHART, Note, Selection
 from breakoutd.settings import Settings
 from tests.waiting import eventually
 

@@ -3,11 +3,11 @@ from contextlib import closing
 
 import pytest
 
-from breakoutd.backends import index
-from breakoutd.backends.index import Note, Selection
 from breakoutd.backends.sqlite import SqliteBackend
 from breakoutd.errors import UserError
 from breakoutd.events import EXAMPLE, Event
+from breakoutd.index import store
+from breakoutd.index.store import Note, Selection
 
 
 async def test_a_folder_serves_one_process(tmp_path):
@@ -42,8 +42,8 @@ async def test_pruning_goes_by_age_and_then_by_count(tmp_path, monkeypatch):
 
     await backend.index.prune(stored_before=2)
     assert await kept() == ("5432", "5432")
-    monkeypatch.setattr(index, "MAX_EVENTS", 3)
-    monkeypatch.setattr(index, "MAX_NOTES_OF_A_KIND", 1)
+    monkeypatch.setattr(store, "MAX_EVENTS", 3)
+    monkeypatch.setattr(store, "MAX_NOTES_OF_A_KIND", 1)
     await backend.index.prune(stored_before=2)
     assert await kept() == ("543", "5")
     await backend.close()

@@ -7,7 +7,7 @@ import pytest
 
 from breakoutd import telemetry
 from breakoutd.errors import UserError
-from breakoutd.notify import alertmanager, courier, outbox, sender
+from breakoutd.notify import alertmanager, http_sender, outbox, sender
 from breakoutd.settings import load_settings
 from tests.made_events import event, minutes_ago, revert
 from tests.manual import example
@@ -136,7 +136,7 @@ async def test_a_refused_request_does_not_block_the_others(notifying, receiver):
 
 
 async def test_a_receiver_that_hangs_is_left_and_tried_again(notifying, receiver, monkeypatch, caplog):
-    monkeypatch.setattr(courier, "REQUEST_SECONDS", 0.2)
+    monkeypatch.setattr(http_sender, "REQUEST_SECONDS", 0.2)
     released = threading.Event()
     receiver.answer = lambda body: 200 if released.wait(60) else 500
     async with notifying() as api:

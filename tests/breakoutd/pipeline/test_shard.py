@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from breakoutd.clock import from_datetime
 from breakoutd.errors import Damaged, Unavailable
+from breakoutd.index.charts import read_chart
 from breakoutd.pipeline import checkpoint, frame
-from breakoutd.pipeline.chart import read_chart
 from breakoutd.pipeline.entry import Entry, Progress
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edm.stream import state
 from edm.stream.bank import Bank
 from edm.stream.policy import Policy
+from edm.stream.state import layout
 from tests.edm.stream.timelines import HOUR, MINUTE, clock, feed, noise, step
 from tests.needs import ROOT
 
@@ -170,9 +170,9 @@ def test_damage_with_a_right_checksum_is_refused_or_harmless():
 
 def test_the_stored_layout_is_that_of_version_1():
     """If this fails, old checkpoints would be misread. Give the format a new version, and read the old one too."""
-    layout = [(name, *map(str, state.STATE.fields[name][:1])) for name, *_ in state.STORED]
-    offsets = [state.STATE.fields[name][1] - state.STORED_START for name, _ in layout]
-    assert hashlib.sha256(repr((layout, offsets, state.ENTRY.descr)).encode()).hexdigest()[:12] == "1422d3c18346"
+    fields = [(name, *map(str, layout.STATE.fields[name][:1])) for name, *_ in layout.STORED]
+    offsets = [layout.STATE.fields[name][1] - layout.STORED_START for name, _ in fields]
+    assert hashlib.sha256(repr((fields, offsets, layout.ENTRY.descr)).encode()).hexdigest()[:12] == "1422d3c18346"
 
 
 def test_nothing_compiles_after_compile_kernels():

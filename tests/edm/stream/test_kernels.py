@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from edm.stream import history, model, robust, shapes, state, wander, window
+from edm.stream.decide import shapes
+from edm.stream.model import history, robust, wander
 from edm.stream.policy import Policy
+from edm.stream.state import layout
+from edm.stream.window import residuals, sliding
 from tests.edm.stream.timelines import HOUR, MINUTE, SECOND, clock, noise, step
 
 seeds = pytest.mark.parametrize("seed", range(6))
@@ -18,26 +21,26 @@ def with_ties(seed, count=101):
 @seeds
 @pytest.mark.parametrize(("min_size", "capacity"), [(6, 24), (7, 40), (18, 216), (9, 37)])
 def test_heaps_and_trees_follow_the_window(seed, min_size, capacity):
-    row = state.blank(Policy(min_size=min_size, window=capacity)).copy()
-    series = state.record(row)
+    row = layout.blank(Policy(min_size=min_size, window=capacity)).copy()
+    series = layout.record(row)
     series.grain, lag = 1 / 64, max(min_size // 4, 2)
     values = (with_ties(seed, 400) + seed * np.sin(np.arange(400) / 20)).astype(np.float32).astype(float)
 
     def median_leaf(first, second):
-        leaves = sorted(window.leaf_of(series, a, b) for a, b in zip(first, second, strict=True))
+        leaves = sorted(sliding.leaf_of(series, a, b) for a, b in zip(first, second, strict=True))
         return leaves[(len(leaves) - 1) // 2]
 
     for count, value in enumerate(values, 1):
-        window.push(series, count, value, value)
+        sliding.push(series, count, value, value)
         kept = values[:count][-capacity:]
         baseline, recent = kept[:-min_size], kept[-min_size:]
-        assert window.recent_median(series) == np.median(recent)
+        assert sliding.recent_median(series) == np.median(recent)
         if len(baseline):
-            assert window.baseline_median(series) == np.median(baseline)
+            assert sliding.baseline_median(series) == np.median(baseline)
         if len(baseline) >= min_size and count % 7 == 0:
-            assert window.baseline_leaf(series) == median_leaf(baseline[lag:], baseline[:-lag])
-            assert window.recent_leaf(series) == median_leaf(recent, kept[-min_size - lag : -lag])
-            assert window.between_leaf(series) == median_leaf(recent, baseline[-min_size:])
+            assert sliding.baseline_leaf(series) == median_leaf(baseline[lag:], baseline[:-lag])
+            assert sliding.recent_leaf(series) == median_leaf(recent, kept[-min_size - lag : -lag])
+            assert sliding.between_leaf(series) == median_leaf(recent, baseline[-min_size:])
 
 
 @seeds
@@ -84,8 +87,8 @@ def test_a_ramp_is_fitted(seed):
 
 
 def test_the_history_holds_each_hours_median_and_nan_for_a_gap():
-    row = state.blank(Policy()).copy()
-    series, times, values = state.record(row), clock(600 * 6, 10 * MINUTE), noise(600 * 6).reshape(600, 6)
+    row = layout.blank(Policy()).copy()
+    series, times, values = layout.record(row), clock(600 * 6, 10 * MINUTE), noise(600 * 6).reshape(600, 6)
     values[590:594] = np.nan
     series.hour = series.first_hour = times[0] // (HOUR * SECOND)
     for time, value in zip(times.tolist(), values.flat, strict=True):
@@ -95,8 +98,8 @@ def test_the_history_holds_each_hours_median_and_nan_for_a_gap():
 
 
 def test_the_profile_is_a_smooth_curve_through_its_hours():
-    row = state.blank(Policy()).copy()
-    series, times = state.record(row), clock(500, 7 * MINUTE)
-    series.cycle_hours, series.profile_phase = 24, 1 / model.EARLY
+    row = layout.blank(Policy()).copy()
+    series, times = layout.record(row), clock(500, 7 * MINUTE)
+    series.cycle_hours, series.profile_phase = 24, 1 / residuals.EARLY
     series.profile[:24] = np.sin(np.arange(24) * np.pi / 12)
-    assert model.cycle_over(series, times) == approx(np.sin(times / (HOUR * SECOND) * np.pi / 12), abs=1e-3)
+    assert residuals.cycle_over(series, times) == approx(np.sin(times / (HOUR * SECOND) * np.pi / 12), abs=1e-3)

@@ -10,10 +10,7 @@ import msgspec
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from breakoutd.backends import index
 from breakoutd.backends.base import Stored, Stretch
-from breakoutd.backends.database import Database
-from breakoutd.backends.index import CHART, Index, Note
 from breakoutd.backends.kafka import checkpoints, group, reader
 from breakoutd.backends.kafka.connection import Connection, Message
 from breakoutd.backends.kafka.mirror import Mirror
@@ -21,6 +18,9 @@ from breakoutd.backends.kafka.topics import Topics
 from breakoutd.errors import Unavailable
 from breakoutd.events import Event
 from breakoutd.health import Health
+from breakoutd.index import store
+from breakoutd.index.database import Database
+from breakoutd.index.store import CHART, Index, Note
 from breakoutd.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class KafkaBackend:
         self.connection = Connection(settings)
         self.topics = Topics(settings)
         self.index = Index(Database(None))
-        self.index.database.connection.executescript(index.SCHEMA)
+        self.index.database.connection.executescript(store.SCHEMA)
         self.partitions = 0
         self._mirror: Mirror | None = None
         self._mirroring: asyncio.Task[None] | None = None

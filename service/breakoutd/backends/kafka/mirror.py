@@ -9,12 +9,12 @@ import msgspec
 from aiokafka import TopicPartition
 from pydantic import ValidationError
 
-from breakoutd.backends.index import Index, Note
 from breakoutd.backends.kafka import reader
 from breakoutd.backends.kafka.connection import Connection
 from breakoutd.errors import Unavailable
 from breakoutd.events import Event
 from breakoutd.health import report
+from breakoutd.index.store import Index, Note
 
 SYNC_SECONDS = 10
 

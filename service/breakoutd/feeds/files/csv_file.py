@@ -12,7 +12,7 @@ from breakoutd.feeds.files.contents import Contents, check_losses, count_of, unt
 from breakoutd.feeds.files.dates import find_zone, read_times, to_utc
 from breakoutd.feeds.files.layout import Layout, find_layout, listed, title
 from breakoutd.feeds.files.options import FileOptions
-from breakoutd.feeds.files.order import in_time_order, is_newest_first
+from breakoutd.feeds.files.sorting import in_time_order, is_newest_first
 from breakoutd.feeds.files.table import Table
 from breakoutd.feeds.names import check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import Refused, quote

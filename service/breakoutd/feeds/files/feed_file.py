@@ -9,7 +9,7 @@ import numpy as np
 from breakoutd.errors import UserError
 from breakoutd.feeds import influx
 from breakoutd.feeds.files.contents import Contents, check_losses, count_of, untimed
-from breakoutd.feeds.files.order import in_time_order
+from breakoutd.feeds.files.sorting import in_time_order
 from breakoutd.feeds.formats import reader
 from breakoutd.feeds.json_items import is_object
 from breakoutd.feeds.limits import MIB

@@ -7,7 +7,7 @@ import numpy as np
 
 from breakoutd.errors import UserError
 from breakoutd.feeds.files.contents import Contents, count_of
-from breakoutd.feeds.files.order import in_time_order
+from breakoutd.feeds.files.sorting import in_time_order
 from breakoutd.feeds.json_items import decode, read_number
 from breakoutd.feeds.pending import Pending
 from breakoutd.feeds.prometheus import split_name

@@ -1,0 +1,1 @@
+"""`edm.detect`, and what only it uses."""

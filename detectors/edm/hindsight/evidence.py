@@ -1,0 +1,100 @@
+"""How strong the case for a step is at a split: both contrasts at every width, each against its own yardstick."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edm.hindsight.contrasts import Contrast, Sums
+from edm.hindsight.wander import NEARBY_VALUES, Yardstick
+from edm.inputs import Floats, Indexes
+
+# A step needs a squared z-score of this plus twice the log of the places where it could be. Set on generated noise,
+# so that at most about one quiet series in a hundred gives a breakout.
+BASE_THRESHOLD = 10.0
+# Wander is measured on few windows and has heavy tails, so the part of a yardstick that is wander counts extra.
+WANDER_MARGIN = 1.6
+# A step shows its whole size in the edge contrast, and a trend or a curve none: the line is drawn halfway.
+ABRUPT = 0.5
+# At other widths the edge contrast may fall short of that by this many standard errors.
+SLACK = 1.5
+# A step must still show in windows this many doublings wider. A jump that soon decays does not.
+LASTING_DOUBLINGS = 2
+# Windows this many halvings below `min_size` show a sudden jump in a wandering series. They never speak against a
+# step, which may take a few values to rise.
+NARROW_HALVINGS = 2
+# Single jumps have heavier tails than averages do, so such windows need this many times the evidence.
+NARROW_DISCOUNT = 3
+# For the edge contrast, one window is at most this many times as long as the other.
+LOPSIDED = 2
+
+
+class Evidence(NamedTuple):
+    """For each split, its best case for a step."""
+
+    score: Floats
+    """A sound step scores 1 or more."""
+    size: Floats
+    width: Indexes
+    """Of the windows that made the case."""
+    sloped: NDArray[np.bool_]
+    """Whether only the edge contrast could make it."""
+
+
+def weigh(sums: Sums, start: Indexes, split: Indexes, end: Indexes, yardstick: Yardstick, min_size: int) -> Evidence:
+    """The evidence for a step at each `split`, from the values in `[start, end)`."""
+    widest = len(yardstick.level) - 1
+    usual = min((min_size - 1).bit_length(), widest)
+    narrow = min(NARROW_HALVINGS, max(usual - 2, 0))
+    widths = 2 ** np.arange(usual - narrow, widest + 1)[:, None]
+    start, end = np.maximum(start, split - widths), np.minimum(end, split + widths)
+    used = np.ceil(np.log2(np.maximum(split - start, end - split))).astype(np.intp).clip(max=widest)
+    columns, noise = np.arange(len(split)), yardstick.level[0]
+    left_noise, right_noise = sums.noise(start, split) / noise, sums.noise(split, end) / noise
+
+    def variance(contrast: Contrast, wander: Floats) -> Floats:
+        # A window that is noisier than its surroundings is held to its own noise.
+        own = contrast.left_variance * left_noise + contrast.right_variance * right_noise
+        expected = noise + WANDER_MARGIN * (wander[used, columns] - noise)
+        return np.maximum(own, contrast.left_variance + contrast.right_variance) * expected  # type: ignore[no-any-return]
+
+    # Windows of about one length cancel each other's curvature.
+    reach = LOPSIDED * np.minimum(split - start, end - split)
+    level = sums.level(start, split, end)
+    start, end = np.maximum(start, split - reach), np.minimum(end, split + reach)
+    edge = sums.edge(start, split, end)
+    edge_variance = variance(edge, yardstick.edge)
+    # On a curve the edge contrast shrinks with its windows; at a step it does not. So claim the lesser of two.
+    halved = sums.edge(split - np.maximum((split - start) // 2, 2), split, split + np.maximum((end - split) // 2, 2))
+    claim = np.where(np.abs(halved.size) < np.abs(edge.size), halved.size, edge.size) * (halved.size * edge.size > 0)
+    by_level, by_edge = (
+        _score(size, spread, noise, len(sums), min_size, _support(size, edge.size, np.sqrt(edge_variance), narrow))
+        for size, spread in ((level.size, variance(level, yardstick.level)), (claim, edge_variance))
+    )
+    by_level[:narrow] /= NARROW_DISCOUNT
+    by_edge[:narrow] /= NARROW_DISCOUNT
+    level_score, edge_score = by_level.max(axis=0), by_edge.max(axis=0)
+    sloped = edge_score > level_score
+    best = np.where(sloped, by_edge, by_level).argmax(axis=0)
+    size = np.where(sloped, edge.size, level.size)[best, columns]
+    return Evidence(np.maximum(level_score, edge_score), size, widths[best, 0], sloped)
+
+
+def _score(size: Floats, variance: Floats, noise: Floats, count: int, min_size: int, support: Floats) -> Floats:
+    # The noise is only an estimate: this turns Student's t into about the z-score that is as rare.
+    freedom = min(count - 2, 2 * NEARBY_VALUES)
+    squared_z = freedom * np.log1p(size**2 / variance / freedom)
+    # Real metrics always drift a little, so a change that is small beside the noise needs up to twice the evidence.
+    smallness = 1 + noise / (noise + 2 * size**2)
+    score = squared_z / (smallness * (BASE_THRESHOLD + 2 * np.log(count / (2 * min_size))))
+    return np.where(support < 1, np.minimum(score, 1) * support, score)  # type: ignore[no-any-return]
+
+
+def _support(claims: Floats, edges: Floats, errors: Floats, narrow: int) -> Floats:
+    """From 0 to 1, how fully the edge contrasts bear out the size claimed at each width."""
+    direction = np.sign(claims)
+    shown = direction * edges
+    for width in range(len(claims)):
+        others = slice(narrow, max(width, narrow) + LASTING_DOUBLINGS + 1)
+        shown[width] = np.minimum(shown[width], (direction[width] * edges[others] + SLACK * errors[others]).min(axis=0))
+    return np.clip(shown / (ABRUPT * np.abs(claims) + 1e-150), 0, 1)

@@ -1,0 +1,94 @@
+"""The paper's interval tree: counts of distances in 2^depth intervals, which give an approximate median.
+
+Two things differ from the paper. Leaves widen with distance, so that one huge spike cannot push every other distance
+into the first leaf. And only the leaves and the middle level are stored, since updates far outnumber queries: an
+update is two additions, and a query a short walk along each level.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.order_statistics import Floats, Ints, median
+
+# Distances past this many typical deviations share the last leaf, which keeps leaves 2% wide or less at depth 10.
+WIDEST = 1e6
+ONE = 0x3FF0000000000000
+"""The bits of the float 1.0. A float's bits grow as its logarithm does, and cost nothing to read."""
+
+
+class Leaves(NamedTuple):
+    """Which distances each leaf holds: even steps in the bits of `1 + distance / unit`."""
+
+    unit: float
+    per_bit: float
+    depth: int
+    powers: Floats
+    """Each leaf's middle distance to the power α."""
+
+
+@kernel
+def lay_out(values: Floats, alpha: float, depth: int) -> Leaves:
+    """Leaves for the distances among `values`, whatever their order."""
+    centre = median(values)
+    deviations = np.empty(len(values), np.float64)
+    differing, farthest = 0, 0.0
+    for value in values:
+        deviations[differing] = abs(value - centre)
+        farthest = max(farthest, deviations[differing])
+        differing += value != centre
+    unit = median(deviations[:differing]) if differing else 1.0
+    per_bit = (1 << depth) / (np.float64(1 + min(2 * max(farthest / unit, 1.0), WIDEST)).view(np.int64) - ONE)
+    powers = np.empty(1 << depth, np.float64)
+    for leaf in range(1 << depth):
+        powers[leaf] = (unit * (np.int64(ONE + (leaf + 0.5) / per_bit).view(np.float64) - 1)) ** alpha
+    return Leaves(unit, float(per_bit), depth, powers)
+
+
+@inline_kernel
+def leaf_of(first: float, second: float, unit: float, per_bit: float, depth: int) -> int:
+    """The leaf that holds the distance between two values."""
+    bits = np.float64(1 + abs(first - second) / unit).view(np.int64)
+    return int(min((bits - ONE) * per_bit, (1 << depth) - 1.0))
+
+
+@kernel
+def empty(depth: int) -> Ints:
+    """A tree is one array: the leaves, then the nodes of the middle level."""
+    tree = np.empty((1 << depth) + (1 << (depth - depth // 2)), np.int32)
+    for node in range(len(tree)):
+        tree[node] = 0
+    return tree
+
+
+@inline_kernel
+def add(tree: Ints, depth: int, leaf: int | np.int64, count: int | np.int64) -> None:
+    """Insert a distance with a `count` of 1, or remove it with −1."""
+    tree[np.uint64(leaf)] += count
+    tree[np.uint64((1 << depth) + (leaf >> (depth // 2)))] += count
+
+
+@kernel
+def median_leaf(tree: Ints, depth: int, size: int) -> int:
+    """The leaf of the ⌈size/2⌉-th smallest distance."""
+    wanted, node = (size + 1) // 2, 1 << depth
+    while tree[node] < wanted:
+        wanted -= tree[node]
+        node += 1
+    leaf = (node - (1 << depth)) << (depth // 2)
+    while tree[leaf] < wanted:
+        wanted -= tree[leaf]
+        leaf += 1
+    return leaf
+
+
+@kernel
+def count_before(tree: Ints, depth: int, leaf: int) -> int:
+    """How many distances lie in earlier leaves."""
+    whole, count = leaf >> (depth // 2), 0
+    for node in range(whole):
+        count += tree[(1 << depth) + node]
+    for node in range(whole << (depth // 2), leaf):
+        count += tree[node]
+    return count

@@ -1,0 +1,38 @@
+"""Where a change really is. A median ignores up to half its segment, so a scan's split slides toward the middle."""
+
+from edm.kernels.jit import kernel
+from edm.kernels.order_statistics import Floats, median
+
+# The split and the medians improve each other in turn. Two or three rounds settle nearly always.
+MAX_ROUNDS = 8
+
+
+@kernel
+def refine(values: Floats, split: int, min_size: int) -> int:
+    """Move `split` to where `values` deviate least, in absolute terms, from the medians of the two sides.
+
+    Pass `values[:end]` after a scan. At least `min_size` values, which must be 1 or more, stay on each side.
+    """
+    for _ in range(MAX_ROUNDS):
+        before, after = median(values[:split]), median(values[split:])
+        if before == after:
+            break
+        moved = least_deviation_split(values, before, after, min_size)
+        if moved == 0 or moved == split:
+            break
+        split = moved
+    return split
+
+
+@kernel
+def least_deviation_split(values: Floats, before: float, after: float, min_size: int) -> int:
+    """The first split with the least absolute deviation from two given levels, or 0 if the values are too few."""
+    low, high = min(before, after), max(before, after)
+    best_split, least, cost = 0, 0.0, 0.0
+    for split in range(1, len(values) - min_size + 1):
+        # Clipping changes no difference of deviations, and keeps a huge spike from rounding it away.
+        value = min(max(values[split - 1], low), high)
+        cost += abs(value - before) - abs(value - after)
+        if split >= min_size and (best_split == 0 or cost < least):
+            best_split, least = split, cost
+    return best_split

@@ -1,0 +1,63 @@
+"""The last word on a candidate: the exact scan of its end of the window, and a permutation test."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from edm.kernels.order_statistics import Floats
+from edm.paper import head_tail
+from edm.paper.permutation import permutation_test
+from edm.paper.scan import scan
+from edm.stream.decide.evidence import Evidence
+from edm.stream.policy import Policy
+
+PERMUTATIONS = 199
+LEVEL = 0.05
+BASELINE_IN_LENGTHS = 4
+"""The test sees this much baseline for each sample of the change. More would cost time and add little power."""
+FEWEST_BLOCKS = 6
+"""Fewer blocks of new samples would come together by chance too often for any change to pass."""
+DEPTH = 10
+
+
+class Confirmation(NamedTuple):
+    statistic: float
+    """Of the values scaled to [0, 1]."""
+    p_value: float
+
+
+def confirm(evidence: Evidence, values: Floats, policy: Policy) -> Confirmation | None:
+    """Test `values`, which are the residuals or their spread signal. None where chance could explain the change."""
+    candidate, length = evidence.candidate, evidence.length
+    baseline = min(evidence.split, BASELINE_IN_LENGTHS * length)
+    low, high = sorted((candidate.before, candidate.after))
+    reach = high - low + candidate.noise
+    values = np.minimum(np.maximum(values[-baseline - length :], low - reach), high + reach)
+    seed = zlib.crc32(evidence.times[-1:].astype("<i8").tobytes() + evidence.values[-1:].astype("<f8").tobytes())
+    if 3 * min(baseline, length) > max(baseline, length):
+        values = _ranks(values, seed)
+    values = (values - values.min()) / (np.ptp(values) or 1.0)
+
+    size = min(evidence.min_size, baseline)
+    block = max(min(int(evidence.correlation), length // FEWEST_BLOCKS), 1)
+    if policy.algorithm == "edm-x":
+        statistic = scan(values, size).statistic
+        p_value = permutation_test(values, size, statistic, PERMUTATIONS, LEVEL, block, seed)
+    else:
+        options = (size, float(policy.alpha), DEPTH, policy.algorithm == "edm-tail")
+        statistic = head_tail.scan(values, *options).statistic
+        p_value = head_tail.permutation_test(values, *options, statistic, PERMUTATIONS, LEVEL, block, seed)
+    return Confirmation(statistic, p_value) if p_value <= LEVEL else None
+
+
+def _ranks(values: Floats, seed: int) -> Floats:
+    """Ranks, with ties in a scattered order.
+
+    Shuffled medians of two clean levels in like shares flip from one level to the other, and so look as far apart as
+    the real ones. Ranks have no gap to flip across.
+    """
+    scattered = (np.arange(len(values)) + seed) * 2654435761 % 2**32
+    ranks = np.empty(len(values))
+    ranks[np.lexsort((scattered, values))] = np.arange(len(values))
+    return ranks

@@ -1,0 +1,1 @@
+"""What a series has learned: its scale, trend, cycle and wander."""

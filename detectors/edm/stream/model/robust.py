@@ -1,0 +1,55 @@
+"""Robust summaries of a few hundred values."""
+
+import math
+
+import numpy as np
+
+from edm.kernels.jit import kernel
+from edm.kernels.order_statistics import Floats, median, rank, select
+
+ONE_SIGMA_TAIL = 0.16
+REACH = 1.5
+"""Values count as at most this many noises from their median: Huber's constant."""
+
+
+@kernel
+def level_of(values: Floats, noise: float) -> float:
+    """The median, corrected by the mean of the clipped deviations from it.
+
+    It ignores as many spikes as the median does, but is steadier, and does not jump between whole numbers on counts.
+    """
+    middle, reach, total = median(values), REACH * noise, 0.0
+    for value in values:
+        total += min(max(value - middle, -reach), reach)
+    return middle + total / len(values)
+
+
+@kernel
+def noise_of(values: Floats) -> float:
+    """Half the range of the middle 68%. For normal noise that is σ, and unlike the MAD it is seldom 0 on counts."""
+    copy = np.empty(len(values), np.float64)
+    for i in range(len(values)):
+        copy[i] = values[i]
+    low = int(ONE_SIGMA_TAIL * len(values))
+    high = len(values) - 1 - low
+    top = select(copy, high)
+    return (top - select(copy[: high + 1], low)) / 2
+
+
+@kernel
+def rank_score(values: Floats, split: int) -> float:
+    """The Mann-Whitney z of `values[split:]` against the rest, with ties allowed for."""
+    ranks, ordered = rank(values)
+    count = len(values)
+    centred = np.empty(count, np.float64)
+    first, squares = 0, 0.0
+    for end in range(1, count + 1):
+        if end == count or ordered[end] != ordered[first]:
+            for place in range(first, end):
+                centred[place] = (first + end - count) / 2
+                squares += centred[place] * centred[place]
+            first = end
+    total = 0.0
+    for i in range(split, count):
+        total += centred[ranks[i]]
+    return total / math.sqrt(squares * split * (count - split) / (count * (count - 1))) if squares else 0.0

@@ -1,0 +1,1 @@
+"""What is kept about a series, in memory and in storage."""

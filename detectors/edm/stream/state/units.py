@@ -1,0 +1,28 @@
+"""From a series' own scale back to the metric's unit."""
+
+import math
+import sys
+
+from edm.stream.state.layout import Series
+
+
+def finite(number: float) -> float:
+    return max(min(number, sys.float_info.max), -sys.float_info.max)
+
+
+def moved(series: Series, value: float, distance: float) -> float:
+    """`value`, in the metric's unit, moved by a distance in the series' scale."""
+    step = distance * float(series["unit"])
+    knee = float(series["knee"])
+    if not series["log"]:
+        return finite(2 * (value / 2 + step))
+    if knee == 0:
+        return value
+    level = math.copysign(math.log(abs(value) / 2 + knee / 2) - math.log(knee / 2), value) + step
+    size = math.exp(min(abs(level) + math.log(knee), math.log(sys.float_info.max))) - knee
+    return math.copysign(size, level)
+
+
+def size_at(series: Series, value: float, distance: float) -> float:
+    """A distance in the series' scale as one in the metric's unit, near `value`."""
+    return finite(moved(series, value, distance) - value if series["log"] else 2 * distance * float(series["unit"]))

@@ -1,0 +1,1 @@
+"""The sliding window, and the heaps and trees that each sample updates."""

@@ -1,0 +1,129 @@
+"""The incremental state of a window: each sample updates two heap pairs and three interval trees.
+
+The samples since the last breakout are the *regime*. Its last `min_size` are *recent*, and the rest the *baseline*.
+The heaps give the exact median of each part, which is EDM-X at the newest split. The trees give EDM's median
+distances: within each part, and between the recent samples and the baseline's tail.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from edm.kernels import interval_tree
+from edm.kernels.jit import inline_kernel, kernel
+from edm.stream.state.layout import (
+    TREE_DEPTH,
+    TREE_NODES,
+    Series,
+    places_of,
+    residuals_of,
+    slot_of,
+    times_of,
+    values_of,
+)
+from edm.stream.window import heaps
+from edm.stream.window.residuals import residual, scaled
+
+LEAVES_AN_OCTAVE = 5
+"""With 64 leaves, the trees tell distances apart from a grain to 7,000 grains."""
+LEAVES_A_BIT = LEAVES_AN_OCTAVE / 2.0**52
+GRAINS_A_NOISE = 64
+
+
+@inline_kernel
+def lag_of(series: Series) -> int:
+    """Distances within a part pair samples this far apart: neighbours are often copies of one reading."""
+    return max(series.min_size // 4, 2)
+
+
+@inline_kernel
+def recent_median(series: Series) -> float:
+    return heaps.median(series, series.min_size // 2, min(series.regime, series.min_size))
+
+
+@inline_kernel
+def baseline_median(series: Series) -> float:
+    """Needs a regime of more than `min_size` samples."""
+    return heaps.median(series, _baseline_centre(series), series.regime - series.min_size)
+
+
+@inline_kernel
+def baseline_leaf(series: Series) -> int:
+    """The leaf of the median distance within the baseline. This and the next two need 2·`min_size` samples."""
+    return _median_leaf(series.within_baseline, series.regime - series.min_size - lag_of(series))
+
+
+@inline_kernel
+def recent_leaf(series: Series) -> int:
+    return _median_leaf(series.within_recent, series.min_size + 0)
+
+
+@inline_kernel
+def between_leaf(series: Series) -> int:
+    return _median_leaf(series.between, series.min_size + 0)
+
+
+@inline_kernel
+def leaf_of(series: Series, first: float, second: float) -> int:
+    return interval_tree.leaf_of(first, second, series.grain, LEAVES_A_BIT, np.int64(TREE_DEPTH))  # type: ignore[arg-type]
+
+
+@kernel
+def push(series: Series, time: int, value: float, left: float) -> None:
+    """Slide the window on by one sample, whose residual is `left`."""
+    size, lag, slot = series.min_size + 0, lag_of(series), series.head + 0
+    full = series.regime == series.capacity
+    if full:
+        _count(series, series.within_baseline, series.capacity - 1 - lag, lag, -1)
+    if series.regime >= size + lag:
+        _count(series, series.within_recent, size - 1, lag, -1)
+        _count(series, series.within_baseline, size - 1, lag, 1)
+    if series.regime >= 2 * size:
+        _count(series, series.between, size - 1, size, -1)
+
+    places, place = places_of(series), heaps.next_place(series.regime + 0)
+    if series.regime >= size:
+        aged, baseline = slot_of(series, size - 1), series.regime - size
+        place = places[aged] + 0
+        vacated = places[slot] + 0 if full else heaps.next_place(baseline)
+        heaps.put(series, _baseline_centre(series), baseline + (not full), vacated, aged)
+
+    times_of(series)[slot], values_of(series)[slot], residuals_of(series)[slot] = time, value, left
+    series.head = slot + 1 if slot + 1 < series.capacity else 0
+    series.regime += not full
+    heaps.put(series, size // 2, min(series.regime, size), place, slot)
+    if series.regime > lag:
+        _count(series, series.within_recent, 0, lag, 1)
+    if series.regime > size:
+        _count(series, series.between, 0, size, 1)
+
+
+@kernel
+def reindex(series: Series) -> None:
+    """Build the residuals, heaps and trees from the window, after a change of regime or of model, or a restore."""
+    for node in range(TREE_NODES):
+        series.within_baseline[node] = series.within_recent[node] = series.between[node] = 0
+    count = series.regime
+    series.head, series.regime = slot_of(series, count - 1), 0
+    for _ in range(count):
+        time, value = times_of(series)[series.head], values_of(series)[series.head]
+        push(series, time, value, residual(series, time, scaled(series, value)))
+    series.indexed = True
+
+
+@inline_kernel
+def _baseline_centre(series: Series) -> int:
+    return series.min_size + (series.capacity - series.min_size) // 2  # type: ignore[no-any-return]
+
+
+@inline_kernel
+def _median_leaf(tree: Any, size: int) -> int:
+    return interval_tree.median_leaf(tree, np.int64(TREE_DEPTH), size)  # type: ignore[arg-type]
+
+
+@inline_kernel
+def _count(series: Series, tree: Any, age: int, lag: int, count: int) -> None:
+    """Insert or remove the distance from the sample of this age to the one `lag` before it."""
+    residuals = residuals_of(series)
+    first, second = np.float64(residuals[slot_of(series, age)]), np.float64(residuals[slot_of(series, age + lag)])
+    interval_tree.add(tree, np.int64(TREE_DEPTH), leaf_of(series, first, second), count)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""All that is asked of past events, with all of its SQL."""

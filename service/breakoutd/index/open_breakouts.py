@@ -1,0 +1,66 @@
+"""Which breakouts are open: the one rule behind the page, the gauge and the notifiers.
+
+A breakout is open from its confirmation until it is reverted or `resolve_after` has passed. That goes by the samples'
+own timestamps, so old history opens nothing, whenever it is read.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import msgspec
+from pydantic import ConfigDict, Field
+
+from breakoutd import clock, events
+from breakoutd.events import Event
+from breakoutd.index.store import Index
+from breakoutd.samples import SECOND
+from breakoutd.settings import Settings
+
+RECOVERY = 86_400 * SECOND
+"""A return within a day is a recovery, and opens nothing. After that, the level that it leaves had become normal."""
+
+
+class Followed(Event):
+    """A breakout, and what has become of it."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [events.EXAMPLE | {"open": True, "reverted_by": None}]})
+
+    open: bool = Field(description="Whether it is firing now.")
+    reverted_by: str | None = Field(description="The id of the later breakout that undid it.")
+
+    @classmethod
+    def from_row(cls, event: str, is_open: int, reverted_by: str | None) -> Self:
+        """Takes the columns of `Openness.columns`."""
+        return cls.model_validate(msgspec.json.decode(event) | {"open": is_open, "reverted_by": reverted_by})
+
+
+@dataclass(frozen=True)
+class Openness:
+    """The rule at one moment, as SQL over the index's `breakouts`."""
+
+    moment: int
+    lifetime: int
+
+    @classmethod
+    def now(cls, settings: Settings) -> Self:
+        return cls(clock.now(), round(settings.resolve_after * SECOND))
+
+    @property
+    def test(self) -> str:
+        recovery = f"coalesce(opened_at - undoes_at <= {max(RECOVERY, self.lifetime):d}, 0)"
+        return f"(opened_at > {self.moment - self.lifetime:d} AND reverted_by IS NULL AND NOT {recovery})"
+
+    @property
+    def columns(self) -> str:
+        return f"event, {self.test}, reverted_by"
+
+    async def follow(self, index: Index, event_id: str) -> Followed | None:
+        rows = await index.database.rows(f"SELECT {self.columns} FROM breakouts WHERE id = ?", (event_id,))
+        return Followed.from_row(*rows[0]) if rows else None
+
+    async def count(self, index: Index) -> int:
+        return int((await index.database.rows(f"SELECT count(*) FROM breakouts WHERE {self.test}"))[0][0])
+
+    async def oldest(self, index: Index, limit: int) -> list[Event]:
+        query = f"SELECT event FROM breakouts WHERE {self.test} ORDER BY opened_at, sequence LIMIT ?"
+        return [Event.model_validate_json(text) for (text,) in await index.database.rows(query, (limit,))]

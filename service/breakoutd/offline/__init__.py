@@ -1,0 +1,1 @@
+"""Files: their replay, and their analysis in hindsight."""

@@ -1,0 +1,195 @@
+"""The running service: a backend, the router that feeds it, and a worker for each partition that this replica owns."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Coroutine, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import aclosing, suppress
+from typing import Any
+
+from breakoutd import clock, telemetry
+from breakoutd.backends.base import Backend
+from breakoutd.backends.kafka.backend import KafkaBackend
+from breakoutd.backends.sqlite import SqliteBackend
+from breakoutd.errors import Unavailable
+from breakoutd.health import Health
+from breakoutd.index.store import Note
+from breakoutd.pipeline.entry import Entry
+from breakoutd.pipeline.frame import seal
+from breakoutd.pipeline.order import LONGEST_TICK
+from breakoutd.pipeline.quota import Quota
+from breakoutd.pipeline.route import route
+from breakoutd.pipeline.worker import Worker, Workshop
+from breakoutd.runtime.kernels import compile_pipeline
+from breakoutd.samples import SECOND, Batch
+from breakoutd.settings import Settings
+from breakoutd.sources.kafka_topics import Router
+
+log = logging.getLogger(__name__)
+
+OWNER = "owner"
+"""The kind of note that gives, for a partition, the URL of the replica that owns it."""
+STOP_SECONDS = 15
+"""For the last checkpoints. Work that misses it is done again at the next start."""
+MAX_QUEUED = 5000
+"""Entries that may wait in one partition of the embedded log before pushes are turned away."""
+PAUSING_QUEUE = 64
+"""Entries waiting in one partition that pause the router. Further ahead, it would hear of drift too late."""
+HOUSEKEEPING_SECONDS = 600
+WATCH_SECONDS = 2
+
+
+class Service:
+    """Construct it inside a running event loop. Raises `UserError` where the settings cannot work."""
+
+    def __init__(self, settings: Settings, url: str = "") -> None:
+        self.settings, self.url = settings, url
+        self.health = Health()
+        self.backend: Backend = (
+            KafkaBackend(settings, self.health) if settings.kafka else SqliteBackend(settings.data_dir)
+        )
+        self.index = self.backend.index
+        self.stopping = asyncio.Event()
+        self.opened = asyncio.Event()
+        """Set once the backend can be used and the index is up to date."""
+        self.compiled = asyncio.Event()
+        self.workers: dict[int, Worker] = {}
+        pool = ThreadPoolExecutor(settings.workers, thread_name_prefix="detect")
+        self._shop = Workshop(settings, self.backend, self.health, pool, Quota(settings.max_series), self.stopping)
+        self._working: dict[int, asyncio.Task[None]] = {}
+        self._routing: list[asyncio.Task[None]] = []
+        self._background: set[asyncio.Task[None]] = set()
+        self._export_gauges()
+
+    def start(self) -> None:
+        """Returns at once. `health` tells when the service is ready."""
+        self.health.waiting("kernels", "compiling kernels; only the first start needs to")
+        self.health.waiting("backend", "connecting")
+        self.spawn(self._compile())
+        self.spawn(self._open())
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        """Run `work` in the background until the service stops."""
+        task = asyncio.create_task(work)
+        self._background.add(task)
+        task.add_done_callback(self._background.discard)
+
+    async def stop(self) -> None:
+        self.stopping.set()
+        self.health.waiting("stopping", "stopping")
+        finishing = [*self._routing, *self._working.values()]
+        if finishing and (await asyncio.wait(finishing, timeout=STOP_SECONDS))[1]:
+            log.warning("stopping without a last checkpoint; the next start goes on from the one before")
+        if remaining := [*finishing, *self._background]:
+            for task in remaining:
+                task.cancel()
+            await asyncio.wait(remaining, timeout=STOP_SECONDS / 4)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.backend.close(), STOP_SECONDS / 4)
+        self._shop.pool.shutdown(wait=False, cancel_futures=True)
+
+    async def ingest(self, batch: Batch, dropped: Mapping[str, int]) -> None:
+        """Store pushed samples durably, and count those that the decoder left out. Raises `Unavailable`."""
+        if len(batch):
+            await self._admit_push()
+            records = await asyncio.to_thread(route, batch, self.backend.partitions, Entry(clock.now()))
+            await self.backend.append(records)
+        telemetry.ACCEPTED.inc(len(batch))
+        telemetry.count_dropped(dropped)
+
+    async def wait_until_open(self, seconds: float = 2) -> None:
+        """Raises `Unavailable`, with the reason, where it takes longer."""
+        if not self.opened.is_set():
+            try:
+                await asyncio.wait_for(self.opened.wait(), seconds)
+            except TimeoutError:
+                raise Unavailable(f"not ready: {'; '.join(self.health.troubles())}", "broker") from None
+
+    async def _admit_push(self) -> None:
+        await self.wait_until_open()
+        if not self.settings.kafka and any(worker.queued > MAX_QUEUED for worker in self.workers.values()):
+            raise Unavailable("samples are arriving faster than they can be detected on", "overload")
+
+    async def _compile(self) -> None:
+        await self.health.persist("kernels", lambda: asyncio.to_thread(compile_pipeline))
+        self.health.forget("kernels")
+        self.compiled.set()
+
+    async def _open(self) -> None:
+        await self.health.persist("backend", self.backend.open)
+        await self.health.persist("backend", self.backend.sync)
+        self.health.waiting("group", "joining the consumer group")
+        self.spawn(self.health.persist("group", self._follow_assignments))
+        self.spawn(self.health.persist("backend", self._watch_backend))
+        self.spawn(self.health.persist("housekeeping", self._keep_house))
+        if isinstance(self.backend, KafkaBackend) and not self.stopping.is_set():
+            router = Router(self.settings, self.backend, self.health, self._read_until)
+            self._routing.append(asyncio.create_task(router.run(self.stopping)))
+        self.opened.set()
+
+    async def _follow_assignments(self) -> None:
+        announced = None
+        async with aclosing(self.backend.assignments()) as assignments:
+            async for owned in assignments:
+                if self.stopping.is_set():
+                    continue
+                if leaving := [self._working.pop(partition) for partition in self.workers.keys() - owned]:
+                    self.workers = {
+                        partition: worker for partition, worker in self.workers.items() if partition in owned
+                    }
+                    for task in leaving:
+                        task.cancel()
+                    await asyncio.wait(leaving)
+                for partition in owned - self.workers.keys():
+                    self.workers[partition] = Worker(partition, self._shop)
+                    self._working[partition] = asyncio.create_task(self.workers[partition].run())
+                if owned != announced and self.settings.kafka:
+                    log.info("detecting on %d of %d partitions", len(owned), self.backend.partitions)
+                announced = owned
+                await self._claim(owned)
+                self.health.fine("group")
+
+    async def _claim(self, owned: frozenset[int]) -> None:
+        """Tell other replicas where these partitions are, wherever the notes say otherwise or have expired."""
+        if self.settings.kafka:
+            urls = {note.key: note.body.decode() for note in await self.index.notes(OWNER)}
+            if stale := [str(partition) for partition in owned if urls.get(str(partition)) != self.url]:
+                await self.backend.put_notes([Note(OWNER, key, clock.now(), self.url.encode()) for key in stale])
+
+    async def _watch_backend(self) -> None:
+        """Ask the backend something regularly, so that readiness is true even when no sample flows."""
+        ticked = 0
+        while True:
+            await self.backend.sync()
+            if not self.settings.kafka and clock.now() - ticked > LONGEST_TICK // 2:
+                ticked = clock.now()  # With no router, this keeps the log's clock going, by which idle series expire.
+                await self.backend.append([(partition, seal(Entry(ticked))) for partition in self.workers])
+            self.health.fine("backend")
+            await asyncio.sleep(WATCH_SECONDS)
+
+    async def _keep_house(self) -> None:
+        while True:
+            await self.index.prune(clock.now() - round(self.settings.retention * SECOND))
+            self.health.forget("housekeeping")
+            await asyncio.sleep(min(HOUSEKEEPING_SECONDS, self.settings.retention / 4))
+
+    def _read_until(self) -> int | None:
+        """The record time past which the router is to pause an input partition, if any."""
+        if any(worker.queued > PAUSING_QUEUE for worker in self.workers.values() if worker.shard):
+            return -1
+        orders = [worker.shard.order for worker in self.workers.values() if worker.shard]
+        return max((order.read_until for order in orders if order.read_until is not None), default=None)
+
+    def _export_gauges(self) -> None:
+        def checkpoint_age() -> float:
+            now = time.monotonic()
+            return max((now - (worker.unsaved_since or now) for worker in self.workers.values()), default=0)
+
+        telemetry.READY.set_function(lambda: not self.health.troubles())
+        telemetry.SERIES.set_function(lambda: self._shop.quota.used)
+        telemetry.SERIES_LIMIT.set(self.settings.max_series)
+        telemetry.PARTITIONS.set_function(lambda: len(self.workers))
+        telemetry.QUEUE_DEPTH.set_function(lambda: sum(worker.queued for worker in self.workers.values()))
+        telemetry.HELD.set_function(lambda: sum(w.shard.order.size for w in self.workers.values() if w.shard))
+        telemetry.CHECKPOINT_AGE.set_function(checkpoint_age)

@@ -31,9 +31,9 @@ from breakoutd.events import Event
 from breakoutd.index import markers
 from breakoutd.index.charts import read_chart
 from breakoutd.index.markers import Marker
-from breakoutd.index.open_breakouts import Followed, Openness
+from breakoutd.index.open_breakouts import BreakoutStatus, OpenRule
 from breakoutd.index.store import CHART, Selection
-from breakoutd.pipeline.queries import Question
+from breakoutd.pipeline.queries import SeriesQuery
 from breakoutd.runtime.service import Service
 
 router = APIRouter(tags=["breakouts"])
@@ -50,7 +50,7 @@ class EventStream(StreamingResponse):
 
 
 class Chart(BaseModel):
-    breakout: Followed
+    breakout: BreakoutStatus
     points: list[tuple[datetime, float]] = Field(description="`[timestamp, value]`, oldest first.")
     markers: list[Marker] = Field(description="Those of that time or the hour before the breakout, the nearest first.")
 
@@ -107,7 +107,7 @@ async def get_breakout(service: OpenService, id: str) -> Event:
 @router.get("/v1/breakouts/{id}/chart")
 async def get_chart(service: OpenService, replicas: AllReplicas, id: str) -> Chart:
     """The samples that were kept around a breakout, and those since, for as long as the window reaches back to them."""
-    breakout = await Openness.now(service.settings).follow(service.index, id)
+    breakout = await OpenRule.now(service.settings).follow(service.index, id)
     if breakout is None:
         raise Problem(404, f"no breakout has the id {id!r}")
     points: list[tuple[datetime, float]] = []
@@ -116,7 +116,7 @@ async def get_chart(service: OpenService, replicas: AllReplicas, id: str) -> Cha
         points = list(zip(map(clock.to_datetime, times.tolist()), values.tolist(), strict=True))
     with suppress(TimeoutError, Unavailable):
         async with asyncio.timeout(WINDOW_PATIENCE_SECONDS):
-            window = (await replicas.ask(Question(series_id=int(breakout.series_id, 16)))).points
+            window = (await replicas.ask(SeriesQuery(series_id=int(breakout.series_id, 16)))).points
         if window and window[0][0] <= (points[-1][0] if points else breakout.timestamp):
             points += [point for point in window if not points or point[0] > points[-1][0]]
     first, last = (points[0][0], points[-1][0]) if points else (breakout.timestamp, breakout.detected_at)

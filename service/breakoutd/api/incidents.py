@@ -22,7 +22,7 @@ from breakoutd.api.problems import Problem
 from breakoutd.api.series import Search
 from breakoutd.index.incidents import Incident, Incidents
 from breakoutd.index.markers import FOREVER
-from breakoutd.index.open_breakouts import Openness
+from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Selection
 
 router = APIRouter(tags=["incidents"])
@@ -47,7 +47,7 @@ async def _incidents(
 ) -> Incidents:
     first, last = parse_moment(since, "since"), parse_moment(until, "until")
     selection = Selection(metric or None, labels, since=first, until=last, direction=direction, words=q.lower().split())
-    return Incidents(service.index, Openness.now(service.settings), selection, only_open)
+    return Incidents(service.index, OpenRule.now(service.settings), selection, only_open)
 
 
 Selected = Annotated[Incidents, Depends(_incidents)]

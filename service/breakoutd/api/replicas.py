@@ -14,7 +14,7 @@ from breakoutd.api.parameters import OpenService
 from breakoutd.api.problems import Problem
 from breakoutd.errors import Unavailable
 from breakoutd.pipeline import queries
-from breakoutd.pipeline.queries import Answer, Question
+from breakoutd.pipeline.queries import Answer, SeriesQuery
 from breakoutd.runtime.service import OWNER, Service
 
 router = APIRouter(include_in_schema=False)
@@ -28,7 +28,7 @@ MAX_INQUIRY_BYTES = 2**20
 
 class Inquiry(BaseModel):
     partitions: list[int]
-    question: Question
+    question: SeriesQuery
 
 
 class Replicas:
@@ -41,7 +41,7 @@ class Replicas:
     async def close(self) -> None:
         await self._client.aclose()
 
-    async def ask(self, question: Question) -> Answer:
+    async def ask(self, question: SeriesQuery) -> Answer:
         """Raises `Unavailable` rather than give an answer that leaves partitions out."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         answers: list[Answer] = []

@@ -15,7 +15,7 @@ from breakoutd.events import Event
 from breakoutd.index import markers
 from breakoutd.index.markers import Marker
 from breakoutd.index.store import Selection
-from breakoutd.pipeline.queries import SERIES_EXAMPLE, Question, SeriesState
+from breakoutd.pipeline.queries import SERIES_EXAMPLE, SeriesQuery, SeriesState
 
 router = APIRouter(tags=["series"])
 
@@ -69,7 +69,7 @@ async def list_metrics(
 ) -> Page[MetricSummary]:
     """The known metrics, by name."""
     after: Place | None = (from_cursor(cursor, str), []) if cursor else None
-    answer = await replicas.ask(Question(count_metrics=True, words=q.lower().split(), after=after, limit=limit + 1))
+    answer = await replicas.ask(SeriesQuery(count_metrics=True, words=q.lower().split(), after=after, limit=limit + 1))
     items = [MetricSummary(metric=name, series_count=count) for name, count in answer.metrics.items()]
     return Page(items=items[:limit], next=to_cursor(items[limit - 1].metric) if len(items) > limit else None)
 
@@ -79,7 +79,7 @@ async def get_metric(
     service: OpenService, replicas: AllReplicas, name: str, limit: Limit = 100, cursor: Cursor = None
 ) -> MetricDetail:
     """One metric's series, their state, and its latest breakouts. The name may contain `/`."""
-    page = await _page(replicas, Question(metric=name), limit, cursor)
+    page = await _page(replicas, SeriesQuery(metric=name), limit, cursor)
     breakouts = await service.index.newest(Selection(name), LATEST_BREAKOUTS)
     if not (page.items or breakouts or cursor):
         raise Problem(404, f"no metric is named {name!r}")
@@ -96,14 +96,16 @@ async def list_series(
     cursor: Cursor = None,
 ) -> Page[SeriesState]:
     """Series, by metric and then labels."""
-    return await _page(replicas, Question(metric=metric or None, labels=labels, words=q.lower().split()), limit, cursor)
+    return await _page(
+        replicas, SeriesQuery(metric=metric or None, labels=labels, words=q.lower().split()), limit, cursor
+    )
 
 
 @router.get("/v1/series/{series_id}")
 async def get_series(service: OpenService, replicas: AllReplicas, series_id: str) -> SeriesDetail:
     """One series: its window, its breakouts, what was learned, and why it is or is not alerting."""
     if re.fullmatch("[0-9a-f]{16}", series_id):
-        answer = await replicas.ask(Question(series_id=int(series_id, 16)))
+        answer = await replicas.ask(SeriesQuery(series_id=int(series_id, 16)))
         for state in answer.series:
             breakouts = await service.index.newest(Selection(series_id=series_id), LATEST_BREAKOUTS)
             since = clock.from_datetime(answer.points[0][0]) if answer.points else clock.now()
@@ -114,7 +116,7 @@ async def get_series(service: OpenService, replicas: AllReplicas, series_id: str
     raise Problem(404, f"no series has the id {series_id!r}")
 
 
-async def _page(replicas: Replicas, question: Question, limit: int, cursor: str | None) -> Page[SeriesState]:
+async def _page(replicas: Replicas, question: SeriesQuery, limit: int, cursor: str | None) -> Page[SeriesState]:
     question.after, question.limit = from_cursor(cursor, Place) if cursor else None, limit + 1
     found = (await replicas.ask(question)).series
     return Page(items=found[:limit], next=to_cursor(found[limit - 1].place()) if len(found) > limit else None)

@@ -13,7 +13,7 @@ MAX_RECORD_BYTES = 900_000
 """Under the 1 MB that a Kafka broker takes by default."""
 
 
-class Stretch(NamedTuple):
+class LogBatch(NamedTuple):
     """Records of one partition of the samples log. Empty when nothing came for a moment."""
 
     records: list[bytes]
@@ -23,7 +23,7 @@ class Stretch(NamedTuple):
     """The offset that the log's next record will get."""
 
 
-class Stored(NamedTuple):
+class CheckpointRef(NamedTuple):
     """Where a whole checkpoint lies."""
 
     name: str
@@ -51,18 +51,18 @@ class Backend(Protocol):
     async def log_range(self, partition: int) -> range:
         """The offsets that the samples log still has."""
 
-    def follow(self, partition: int, offset: int) -> AsyncGenerator[Stretch]:
+    def follow(self, partition: int, offset: int) -> AsyncGenerator[LogBatch]:
         """Read the samples log from `offset` on, without end. Reads no further ahead than one stretch."""
 
-    async def save_checkpoint(self, partition: int, offset: int, parts: AsyncIterator[bytes]) -> Stored:
+    async def save_checkpoint(self, partition: int, offset: int, parts: AsyncIterator[bytes]) -> CheckpointRef:
         """Store the parts. The checkpoint is listed only once all of them are durable."""
 
-    def list_checkpoints(self, partition: int) -> AsyncGenerator[Stored]:
+    def list_checkpoints(self, partition: int) -> AsyncGenerator[CheckpointRef]:
         """Whole checkpoints, the newest first."""
 
-    def read_checkpoint(self, partition: int, stored: Stored) -> AsyncGenerator[bytes]: ...
+    def read_checkpoint(self, partition: int, stored: CheckpointRef) -> AsyncGenerator[bytes]: ...
 
-    async def commit(self, partition: int, newest: Stored, previous: Stored | None) -> None:
+    async def commit(self, partition: int, newest: CheckpointRef, previous: CheckpointRef | None) -> None:
         """Record how far detection has got, and delete the samples and checkpoints from before `previous`."""
 
     async def publish(self, events: Sequence[Event]) -> list[Event]:

@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from pathlib import Path
 
 from breakoutd import clock
-from breakoutd.backends.base import Stored, Stretch
+from breakoutd.backends.base import CheckpointRef, LogBatch
 from breakoutd.errors import UserError
 from breakoutd.events import Event
 from breakoutd.index import store
@@ -88,8 +88,8 @@ class SqliteBackend:
     async def log_range(self, partition: int) -> range:
         return await self._database.run(lambda connection: _range(connection, partition))
 
-    async def follow(self, partition: int, offset: int) -> AsyncGenerator[Stretch]:
-        def read(connection: sqlite3.Connection) -> Stretch:
+    async def follow(self, partition: int, offset: int) -> AsyncGenerator[LogBatch]:
+        def read(connection: sqlite3.Connection) -> LogBatch:
             offsets = _range(connection, partition)
             records, size = [], 0
             query = "SELECT record FROM samples WHERE partition = ? AND offset >= ? ORDER BY offset"
@@ -97,7 +97,7 @@ class SqliteBackend:
                 records.append(record)
                 if (size := size + len(record)) > STRETCH_BYTES:
                     break
-            return Stretch(records, max(offset, offsets.start), offsets.stop)
+            return LogBatch(records, max(offset, offsets.start), offsets.stop)
 
         while True:
             self._grown[partition].clear()
@@ -108,7 +108,7 @@ class SqliteBackend:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._grown[partition].wait(), IDLE_SECONDS)
 
-    async def save_checkpoint(self, partition: int, offset: int, parts: AsyncIterator[bytes]) -> Stored:
+    async def save_checkpoint(self, partition: int, offset: int, parts: AsyncIterator[bytes]) -> CheckpointRef:
         await self._database.run(lambda connection: _drop_loose_parts(connection, partition))
         name, number = uuid.uuid4().hex, 0
         async for part in parts:
@@ -118,21 +118,21 @@ class SqliteBackend:
             number += 1
         statement = "INSERT INTO checkpoints VALUES (NULL, ?, ?, ?)"
         position = await self._database.run(lambda db: db.execute(statement, (partition, name, offset)).lastrowid)
-        return Stored(name, position or 0, offset)
+        return CheckpointRef(name, position or 0, offset)
 
-    async def list_checkpoints(self, partition: int) -> AsyncGenerator[Stored]:
+    async def list_checkpoints(self, partition: int) -> AsyncGenerator[CheckpointRef]:
         query = "SELECT name, position, offset FROM checkpoints WHERE partition = ? ORDER BY position DESC"
         for row in await self._database.rows(query, (partition,)):
-            yield Stored(*row)
+            yield CheckpointRef(*row)
 
-    async def read_checkpoint(self, partition: int, stored: Stored) -> AsyncGenerator[bytes]:
+    async def read_checkpoint(self, partition: int, stored: CheckpointRef) -> AsyncGenerator[bytes]:
         query = "SELECT CAST(part AS BLOB) FROM checkpoint_parts WHERE partition = ? AND name = ? AND number = ?"
         number = 0
         while rows := await self._database.rows(query, (partition, stored.name, number)):
             yield rows[0][0]
             number += 1
 
-    async def commit(self, partition: int, newest: Stored, previous: Stored | None) -> None:
+    async def commit(self, partition: int, newest: CheckpointRef, previous: CheckpointRef | None) -> None:
         if previous is None:
             return
 

@@ -11,8 +11,8 @@ from pydantic import BaseModel, Field
 from breakoutd import clock
 from breakoutd.index import markers
 from breakoutd.index.grouping import Span, span_before
-from breakoutd.index.markers import Audience, Marker
-from breakoutd.index.open_breakouts import Followed, Openness
+from breakoutd.index.markers import LabelTally, Marker
+from breakoutd.index.open_breakouts import BreakoutStatus, OpenRule
 from breakoutd.index.store import Index, Selection
 
 MOST_METRICS = 10
@@ -43,7 +43,9 @@ class Incident(BaseModel):
     markers: list[Marker] = Field(
         description=f"Up to {MOST_MARKERS} that concern it, from an hour before it on, the nearest to its start first."
     )
-    breakouts: list[Followed] = Field(description="The earliest first, and among those the largest relative change.")
+    breakouts: list[BreakoutStatus] = Field(
+        description="The earliest first, and among those the largest relative change."
+    )
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Incidents:
     """The incidents that the selected breakouts make up."""
 
     index: Index
-    openness: Openness
+    openness: OpenRule
     selection: Selection
     only_open: bool = False
 
@@ -80,15 +82,15 @@ class Incidents:
         rows = await self.index.database.rows(f"{query} LIMIT 1", (event_id,))
         return await self.index.database.run(lambda db: span_before(db, rows[0][0])) if rows else None
 
-    async def breakouts(self, span: Span, limit: int, after: Rank | None = None) -> list[tuple[Followed, Rank]]:
+    async def breakouts(self, span: Span, limit: int, after: Rank | None = None) -> list[tuple[BreakoutStatus, Rank]]:
         where, parameters = self._where(span.began, span.last_began)
         if after:
             where, parameters = f"{where} AND ({RANK}) > (?, ?, ?)", [*parameters, *after]
         query = f"SELECT {self.openness.columns}, {RANK} FROM breakouts WHERE {where} ORDER BY {RANK} LIMIT ?"
         rows = await self.index.database.rows(query, [*parameters, limit])
-        return [(Followed.from_row(*row[:3]), row[3:]) for row in rows]
+        return [(BreakoutStatus.from_row(*row[:3]), row[3:]) for row in rows]
 
-    async def describe(self, span: Span, breakouts: list[Followed]) -> Incident | None:
+    async def describe(self, span: Span, breakouts: list[BreakoutStatus]) -> Incident | None:
         """None where none of its breakouts is selected."""
         where, parameters = self._where(span.began, span.last_began)
         # One row of JSON rather than a row a breakout, each of which would have to wait for the GIL.
@@ -125,8 +127,8 @@ class Incidents:
         return f"timestamp BETWEEN {began} AND {last_began} AND iif({is_open} AND {where}, 1, 0)", parameters
 
 
-def _tally(series: str) -> Audience:
-    audience = Audience()
+def _tally(series: str) -> LabelTally:
+    audience = LabelTally()
     for metric, labels in msgspec.json.decode(series):
         audience.add(metric, labels)
     return audience

@@ -43,7 +43,7 @@ class Marker(BaseModel):
         return cls(id=digest, time=clock.to_datetime(time), text=text, labels=ordered)
 
 
-class Audience:
+class LabelTally:
     """The labels of some series, tallied: which they share, and which markers may be about them."""
 
     def __init__(self) -> None:
@@ -92,7 +92,7 @@ async def between(
 
 async def of_series(index: Index, metric: str, labels: Mapping[str, str], since: int, until: int) -> list[Marker]:
     """Newest first."""
-    audience = Audience()
+    audience = LabelTally()
     audience.add(metric, labels)
     return audience.concerning(await between(index, since, until))
 

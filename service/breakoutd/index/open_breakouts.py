@@ -20,7 +20,7 @@ RECOVERY = 86_400 * SECOND
 """A return within a day is a recovery, and opens nothing. After that, the level that it leaves had become normal."""
 
 
-class Followed(Event):
+class BreakoutStatus(Event):
     """A breakout, and what has become of it."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [events.EXAMPLE | {"open": True, "reverted_by": None}]})
@@ -30,12 +30,12 @@ class Followed(Event):
 
     @classmethod
     def from_row(cls, event: str, is_open: int, reverted_by: str | None) -> Self:
-        """Takes the columns of `Openness.columns`."""
+        """Takes the columns of `OpenRule.columns`."""
         return cls.model_validate(msgspec.json.decode(event) | {"open": is_open, "reverted_by": reverted_by})
 
 
 @dataclass(frozen=True)
-class Openness:
+class OpenRule:
     """The rule at one moment, as SQL over the index's `breakouts`."""
 
     moment: int
@@ -54,9 +54,9 @@ class Openness:
     def columns(self) -> str:
         return f"event, {self.test}, reverted_by"
 
-    async def follow(self, index: Index, event_id: str) -> Followed | None:
+    async def follow(self, index: Index, event_id: str) -> BreakoutStatus | None:
         rows = await index.database.rows(f"SELECT {self.columns} FROM breakouts WHERE id = ?", (event_id,))
-        return Followed.from_row(*rows[0]) if rows else None
+        return BreakoutStatus.from_row(*rows[0]) if rows else None
 
     async def count(self, index: Index) -> int:
         return int((await index.database.rows(f"SELECT count(*) FROM breakouts WHERE {self.test}"))[0][0])

@@ -10,7 +10,7 @@ import msgspec
 from breakoutd import clock
 from breakoutd.notify import wording
 from breakoutd.notify.labels import prometheus_labels
-from breakoutd.notify.notice import Notice, Post, Told
+from breakoutd.notify.notice import Notice, NotifiedBreakout, Post
 from breakoutd.settings import Settings
 
 PATH = "/api/v2/alerts"
@@ -44,7 +44,7 @@ def _endpoint(url: str) -> str:
     return parts._replace(path=parts.path.rstrip("/").removesuffix(PATH) + PATH).geturl()
 
 
-def _alert(notice: Notice, told: Told) -> dict[str, Any]:
+def _alert(notice: Notice, told: NotifiedBreakout) -> dict[str, Any]:
     """An open alert carries its own end, so it outlasts a restart of the service and ends even without it."""
     breakout, past = told.breakout, clock.to_datetime(clock.now()) - CLOCK_SKEW
     ends = told.ends if notice.open else min(told.ends, past)

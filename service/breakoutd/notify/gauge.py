@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from breakoutd import telemetry
 from breakoutd.errors import Unavailable
-from breakoutd.index.open_breakouts import Openness
+from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.notify.labels import prometheus_labels
 from breakoutd.runtime.service import Service
 
@@ -20,7 +20,7 @@ async def export_open_breakouts(service: Service) -> None:
     await service.opened.wait()
     while True:
         with suppress(Unavailable):  # The pipeline reports failures of storage.
-            seen, openness = await service.index.last_sequence(), Openness.now(service.settings)
+            seen, openness = await service.index.last_sequence(), OpenRule.now(service.settings)
             count, oldest = await openness.count(service.index), await openness.oldest(service.index, MAX_SERIES)
             telemetry.OPEN_COUNT.set(count)
             telemetry.OPEN.label_sets = [prometheus_labels(event) for event in oldest]

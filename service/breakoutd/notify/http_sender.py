@@ -21,7 +21,7 @@ class NotTaken(Exception):
         self.status = status
 
 
-class Courier:
+class HttpSender:
     def __init__(self) -> None:
         self._client: httpx.AsyncClient | None = None
 

@@ -6,11 +6,11 @@ from datetime import datetime
 from typing import NamedTuple, Protocol
 
 from breakoutd.index.incidents import Incident
-from breakoutd.index.open_breakouts import Followed
+from breakoutd.index.open_breakouts import BreakoutStatus
 
 
-class Told(NamedTuple):
-    breakout: Followed
+class NotifiedBreakout(NamedTuple):
+    breakout: BreakoutStatus
     ends: datetime
     """When its time runs out, unless it is reverted first."""
 
@@ -23,7 +23,7 @@ class Notice:
     incident_id: str
     """The incident that they joined on arrival. Unlike `incident.id`, it never changes."""
     incident: Incident
-    breakouts: list[Told]
+    breakouts: list[NotifiedBreakout]
     page_url: str
 
     def link(self, kind: str, id: str) -> str:

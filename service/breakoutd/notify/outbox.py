@@ -12,9 +12,9 @@ from breakoutd import clock
 from breakoutd.backends.base import Backend
 from breakoutd.events import Event
 from breakoutd.index.incidents import RANK
-from breakoutd.index.open_breakouts import Followed, Openness
+from breakoutd.index.open_breakouts import BreakoutStatus, OpenRule
 from breakoutd.index.store import Note
-from breakoutd.notify.notice import Told
+from breakoutd.notify.notice import NotifiedBreakout
 from breakoutd.samples import SECOND
 
 PARCEL_SIZE = 200
@@ -35,7 +35,7 @@ class State(IntEnum):
     """The receiver takes it to be open."""
 
 
-class Parcel(NamedTuple):
+class DeliveryBatch(NamedTuple):
     """The breakouts for one request."""
 
     incident_id: str
@@ -50,7 +50,7 @@ class Outbox:
         self._backend, self._rows = backend, backend.index.database.rows
         self._kind, self._muted = f"delivery to {receiver}", muted
 
-    async def fill(self, openness: Openness) -> None:
+    async def fill(self, openness: OpenRule) -> None:
         """Take on the open breakouts that are new to it, and drop those that it is too late for."""
         known = "SELECT 1 FROM notes WHERE notes.kind = ? AND key = id"
         new = await self._rows(
@@ -65,7 +65,7 @@ class Outbox:
         )
         await self._record(states | {key: State.DONE for (key,) in stale})
 
-    async def due(self, openness: Openness, repeat: bool) -> list[Parcel]:
+    async def due(self, openness: OpenRule, repeat: bool) -> list[DeliveryBatch]:
         """News first. With `repeat`, also the open breakouts that the receiver knows of."""
         news = f"(time = {State.OWED:d} OR NOT {openness.test})"
         rows = await self._rows(
@@ -77,12 +77,12 @@ class Outbox:
         for incident_id, is_open, is_news, event_id in rows:
             groups[incident_id, bool(is_open), bool(is_news)].append(event_id)
         return [
-            Parcel(*group, ids[start : start + PARCEL_SIZE])
+            DeliveryBatch(*group, ids[start : start + PARCEL_SIZE])
             for group, ids in groups.items()
             for start in range(0, len(ids), PARCEL_SIZE)
         ]
 
-    async def contents(self, parcel: Parcel, openness: Openness) -> list[Told]:
+    async def contents(self, parcel: DeliveryBatch, openness: OpenRule) -> list[NotifiedBreakout]:
         """Leaves out a breakout that has been reverted since the parcel was made up."""
         rows = await self._rows(
             f"SELECT {openness.columns}, opened_at FROM breakouts WHERE id IN (SELECT value FROM json_each(?)) "
@@ -90,12 +90,12 @@ class Outbox:
             (msgspec.json.encode(parcel.ids).decode(),),
         )
         return [
-            Told(Followed.from_row(*row[:3]), clock.to_datetime(row[3] + openness.lifetime))
+            NotifiedBreakout(BreakoutStatus.from_row(*row[:3]), clock.to_datetime(row[3] + openness.lifetime))
             for row in rows
             if row[1] == parcel.open
         ]
 
-    async def delivered(self, parcel: Parcel, contents: Sequence[Told]) -> None:
+    async def delivered(self, parcel: DeliveryBatch, contents: Sequence[NotifiedBreakout]) -> None:
         if parcel.news:
             await self._record({breakout.id: State.TOLD if parcel.open else State.DONE for breakout, _ in contents})
 

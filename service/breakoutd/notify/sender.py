@@ -10,12 +10,12 @@ from contextlib import aclosing
 from breakoutd import telemetry
 from breakoutd.errors import Unavailable
 from breakoutd.index.incidents import Incident, Incidents
-from breakoutd.index.open_breakouts import Openness
+from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Selection
 from breakoutd.notify.alertmanager import Alertmanager
-from breakoutd.notify.http_sender import Courier, NotTaken
+from breakoutd.notify.http_sender import HttpSender, NotTaken
 from breakoutd.notify.notice import Notice, Notifier
-from breakoutd.notify.outbox import Muted, Outbox, Parcel
+from breakoutd.notify.outbox import DeliveryBatch, Muted, Outbox
 from breakoutd.notify.webhook import Webhook
 from breakoutd.runtime.service import Service
 from breakoutd.settings import Settings
@@ -50,7 +50,7 @@ class Sender:
     def __init__(self, service: Service, notifier: Notifier, muted: Muted) -> None:
         self._service, self._notifier = service, notifier
         self._outbox = Outbox(service.backend, notifier.name, muted)
-        self._courier = Courier()
+        self._courier = HttpSender()
         self._page_url = (service.settings.public_url or service.url).rstrip("/")
         self._next_repeat = 0.0
         self._notified = telemetry.NOTIFIED.labels(notifier.name)
@@ -90,7 +90,7 @@ class Sender:
             self._pending.set(0)
             return
         await self._service.backend.sync()
-        openness, started = Openness.now(self._service.settings), time.monotonic()
+        openness, started = OpenRule.now(self._service.settings), time.monotonic()
         await self._outbox.fill(openness)
         repeat = self._notifier.repeat_seconds is not None and started >= self._next_repeat
         parcels = await self._outbox.due(openness, repeat)
@@ -101,7 +101,7 @@ class Sender:
         if refusal:
             raise refusal
 
-    async def _deliver_all(self, parcels: list[Parcel], openness: Openness) -> NotTaken | None:
+    async def _deliver_all(self, parcels: list[DeliveryBatch], openness: OpenRule) -> NotTaken | None:
         """Raises `NotTaken` where the receiver takes nothing now, and returns it where it refused only some."""
         waiting, refusal = deque(parcels), None
         described: dict[str, Incident | None] = {}
@@ -122,12 +122,12 @@ class Sender:
                     raise
         return refusal
 
-    async def _incident(self, parcel: Parcel, openness: Openness) -> Incident | None:
+    async def _incident(self, parcel: DeliveryBatch, openness: OpenRule) -> Incident | None:
         incidents = Incidents(self._service.index, openness, Selection())
         span = await incidents.around(parcel.ids[-1])
         return await incidents.describe(span, []) if span else None
 
-    async def _deliver(self, parcel: Parcel, incident: Incident | None, openness: Openness) -> None:
+    async def _deliver(self, parcel: DeliveryBatch, incident: Incident | None, openness: OpenRule) -> None:
         contents = await self._outbox.contents(parcel, openness)
         if incident and contents:
             notice = Notice(parcel.open, parcel.incident_id, incident, contents, self._page_url)

@@ -58,7 +58,7 @@ class SeriesState(BaseModel):
         return self.metric, list(self.labels.items())
 
 
-class Question(BaseModel):
+class SeriesQuery(BaseModel):
     """Asks for the series with `series_id`, the counts by metric, or a page of the series that pass the filters."""
 
     series_id: int | None = None
@@ -77,7 +77,7 @@ class Answer(BaseModel):
     metrics: dict[str, int] = {}
 
 
-def ask(shards: Iterable[Shard], question: Question) -> Answer:
+def ask(shards: Iterable[Shard], question: SeriesQuery) -> Answer:
     """Blocks on each shard's lock in turn."""
     answers = []
     for shard in shards:
@@ -86,7 +86,7 @@ def ask(shards: Iterable[Shard], question: Question) -> Answer:
     return merge(answers, question)
 
 
-def merge(answers: list[Answer], question: Question) -> Answer:
+def merge(answers: list[Answer], question: SeriesQuery) -> Answer:
     series = sorted((state for answer in answers for state in answer.series), key=SeriesState.place)
     counts: Counter[str] = Counter()
     for answer in answers:
@@ -98,7 +98,7 @@ def merge(answers: list[Answer], question: Question) -> Answer:
     )
 
 
-def _ask_one(shard: Shard, question: Question) -> Answer:
+def _ask_one(shard: Shard, question: SeriesQuery) -> Answer:
     if question.series_id is not None:
         if (row := shard.row_of.get(question.series_id)) is None:
             return Answer()
@@ -115,7 +115,7 @@ def _ask_one(shard: Shard, question: Question) -> Answer:
     return Answer(series=[_state(shard, shard.row_of[number]) for *_, number in first])
 
 
-def _filter(chosen: list[Series], question: Question) -> list[Series]:
+def _filter(chosen: list[Series], question: SeriesQuery) -> list[Series]:
     if question.metric is not None:
         chosen = [series for series in chosen if series.metric == question.metric]
     for name, value in question.labels:

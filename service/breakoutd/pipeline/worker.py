@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from breakoutd import telemetry
-from breakoutd.backends.base import Backend, Stored, Stretch
+from breakoutd.backends.base import Backend, CheckpointRef, LogBatch
 from breakoutd.errors import Damaged, Unavailable
 from breakoutd.health import Health, report
 from breakoutd.pipeline import checkpoint
@@ -33,7 +33,7 @@ TRANSFERS_AT_ONCE = 3
 
 
 @dataclass
-class Workshop:
+class WorkerContext:
     """What the workers of one replica share."""
 
     settings: Settings
@@ -51,7 +51,7 @@ class Workshop:
 class Worker:
     """May be cancelled at any point: the next owner starts from the last checkpoint and finds the same events."""
 
-    def __init__(self, partition: int, shop: Workshop) -> None:
+    def __init__(self, partition: int, shop: WorkerContext) -> None:
         self.partition, self._shop, self._backend = partition, shop, shop.backend
         self._name = f"partition {partition}"
         self.shard: Shard | None = None
@@ -59,7 +59,7 @@ class Worker:
         self.queued = 0
         self.unsaved_since: float | None = None
         self._offset = 0
-        self._saved: Stored | None = None
+        self._saved: CheckpointRef | None = None
         self._unsaved_samples = 0
         self._unpublished: Findings | None = None
         shop.health.waiting(self._name, "restoring windows")
@@ -87,7 +87,7 @@ class Worker:
                     return
                 self._shop.health.fine(self._name)
 
-    async def _detect(self, shard: Shard, stretch: Stretch) -> None:
+    async def _detect(self, shard: Shard, stretch: LogBatch) -> None:
         if stretch.first != self._offset:
             self._discard()
             raise Unavailable(f"the samples log of {self._name} no longer has offset {self._offset}", "offsets_lost")
@@ -104,7 +104,7 @@ class Worker:
                 self.unsaved_since = time.monotonic()
         self.queued = max(0, stretch.end - self._offset)
 
-    def _consume(self, shard: Shard, stretch: Stretch) -> Findings:
+    def _consume(self, shard: Shard, stretch: LogBatch) -> Findings:
         entries = []
         for offset, record in enumerate(stretch.records, stretch.first):
             try:
@@ -178,7 +178,7 @@ class Worker:
             self._offset, self._saved, self.unsaved_since = offsets.start, None, time.monotonic()
         return shard
 
-    async def _load(self, stored: Stored) -> Shard | None:
+    async def _load(self, stored: CheckpointRef) -> Shard | None:
         shard = Shard(self._shop.settings, self._shop.quota)
         what = f"the checkpoint of {self._name}"
         loader = checkpoint.Loader(shard, what)

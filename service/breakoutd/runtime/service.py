@@ -20,7 +20,7 @@ from breakoutd.pipeline.frame import seal
 from breakoutd.pipeline.order import LONGEST_TICK
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route
-from breakoutd.pipeline.worker import Worker, Workshop
+from breakoutd.pipeline.worker import Worker, WorkerContext
 from breakoutd.runtime.kernels import compile_pipeline
 from breakoutd.samples import SECOND, Batch
 from breakoutd.settings import Settings
@@ -56,7 +56,7 @@ class Service:
         self.compiled = asyncio.Event()
         self.workers: dict[int, Worker] = {}
         pool = ThreadPoolExecutor(settings.workers, thread_name_prefix="detect")
-        self._shop = Workshop(settings, self.backend, self.health, pool, Quota(settings.max_series), self.stopping)
+        self._shop = WorkerContext(settings, self.backend, self.health, pool, Quota(settings.max_series), self.stopping)
         self._working: dict[int, asyncio.Task[None]] = {}
         self._routing: list[asyncio.Task[None]] = []
         self._background: set[asyncio.Task[None]] = set()

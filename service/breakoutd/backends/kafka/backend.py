@@ -10,7 +10,7 @@ import msgspec
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from breakoutd.backends.base import Stored, Stretch
+from breakoutd.backends.base import CheckpointRef, LogBatch
 from breakoutd.backends.kafka import checkpoints, group, reader
 from breakoutd.backends.kafka.connection import Connection, Message
 from breakoutd.backends.kafka.mirror import Mirror
@@ -60,7 +60,7 @@ class KafkaBackend:
 
     async def assignments(self) -> AsyncGenerator[frozenset[int]]:
         """This consumer only holds the membership. Each partition has its own reader, which a rebalance leaves be."""
-        share = group.Share()
+        share = group.Assignment()
         membership = group.options(self._settings, f"{self._settings.group}.detect")
         async with self.connection.consumer(**membership, max_partition_fetch_bytes=1024) as member:
             member.subscribe([self.topics.samples], listener=share)
@@ -81,22 +81,24 @@ class KafkaBackend:
     async def log_range(self, partition: int) -> range:
         return await self.connection.range_of(self._log(partition))
 
-    async def follow(self, partition: int, offset: int) -> AsyncGenerator[Stretch]:
+    async def follow(self, partition: int, offset: int) -> AsyncGenerator[LogBatch]:
         where = self._log(partition)
         async with aclosing(reader.read(self.connection, {where: offset})) as polls:
             async for records, positions, ends in polls:
-                yield Stretch([record.value or b"" for record in records], positions[where] - len(records), ends[where])
+                yield LogBatch(
+                    [record.value or b"" for record in records], positions[where] - len(records), ends[where]
+                )
 
-    async def save_checkpoint(self, partition: int, offset: int, parts: AsyncIterator[bytes]) -> Stored:
+    async def save_checkpoint(self, partition: int, offset: int, parts: AsyncIterator[bytes]) -> CheckpointRef:
         return await checkpoints.save(self.connection, self._checkpoints(partition), offset, parts)
 
-    def list_checkpoints(self, partition: int) -> AsyncGenerator[Stored]:
+    def list_checkpoints(self, partition: int) -> AsyncGenerator[CheckpointRef]:
         return checkpoints.listing(self.connection, self._checkpoints(partition))
 
-    def read_checkpoint(self, partition: int, stored: Stored) -> AsyncGenerator[bytes]:
+    def read_checkpoint(self, partition: int, stored: CheckpointRef) -> AsyncGenerator[bytes]:
         return checkpoints.parts(self.connection, self._checkpoints(partition), stored)
 
-    async def commit(self, partition: int, newest: Stored, previous: Stored | None) -> None:
+    async def commit(self, partition: int, newest: CheckpointRef, previous: CheckpointRef | None) -> None:
         # The group's offset is there for lag monitors. A restore goes by the checkpoint, so a lost race does no harm.
         if self._member is not None:
             with suppress(Unavailable):

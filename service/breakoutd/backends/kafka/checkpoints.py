@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 from aiokafka import TopicPartition
 
-from breakoutd.backends.base import MAX_RECORD_BYTES, Stored
+from breakoutd.backends.base import MAX_RECORD_BYTES, CheckpointRef
 from breakoutd.backends.kafka import reader
 from breakoutd.backends.kafka.connection import Connection, Message
 
@@ -22,7 +22,9 @@ CLOSES = ("piece", b"closes")
 FETCH_BYTES = 4 * 2**20
 
 
-async def save(connection: Connection, where: TopicPartition, offset: int, parts: AsyncIterator[bytes]) -> Stored:
+async def save(
+    connection: Connection, where: TopicPartition, offset: int, parts: AsyncIterator[bytes]
+) -> CheckpointRef:
     name = uuid.uuid4().hex
 
     def message(value: bytes, header: tuple[str, bytes]) -> Message:
@@ -35,12 +37,12 @@ async def save(connection: Connection, where: TopicPartition, offset: int, parts
             message(part[start : start + MAX_RECORD_BYTES], ENDS_PART if start == starts[-1] else MORE)
             for start in starts
         )
-    stored = Stored(name, positions[0], offset)
+    stored = CheckpointRef(name, positions[0], offset)
     await connection.send([message(msgspec.json.encode(stored), CLOSES)])
     return stored
 
 
-async def listing(connection: Connection, where: TopicPartition) -> AsyncGenerator[Stored]:
+async def listing(connection: Connection, where: TopicPartition) -> AsyncGenerator[CheckpointRef]:
     """The last record nearly always closes the checkpoint that is wanted, so the rest is read only on demand."""
     offsets = await connection.range_of(where)
     for stretch in (offsets[-1:], offsets[:-1]):
@@ -49,13 +51,13 @@ async def listing(connection: Connection, where: TopicPartition) -> AsyncGenerat
             async for record in records:
                 if CLOSES in record.headers:
                     with suppress(msgspec.DecodeError, TypeError):
-                        found.append(msgspec.json.decode(record.value, type=Stored))
+                        found.append(msgspec.json.decode(record.value, type=CheckpointRef))
         for stored in sorted(found, key=lambda stored: (stored.offset, stored.position), reverse=True):
             if stored.position >= offsets.start:
                 yield stored
 
 
-async def parts(connection: Connection, where: TopicPartition, stored: Stored) -> AsyncGenerator[bytes]:
+async def parts(connection: Connection, where: TopicPartition, stored: CheckpointRef) -> AsyncGenerator[bytes]:
     end = (await connection.ends([where]))[where]
     pieces: list[bytes] = []
     async with aclosing(_records(connection, where, range(stored.position, end))) as records:

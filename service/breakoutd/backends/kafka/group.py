@@ -24,7 +24,7 @@ def options(settings: Settings, group: str) -> dict[str, Any]:
     }
 
 
-class Share(ConsumerRebalanceListener):  # type: ignore[misc]
+class Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
     """The partitions that the group last gave to this member. They stand during a rebalance."""
 
     def __init__(self) -> None:

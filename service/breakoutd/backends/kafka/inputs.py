@@ -60,7 +60,7 @@ class _Place:
 class Inputs:
     """One session in the group. After any `Unavailable`, start another: it resumes from the committed offsets."""
 
-    def __init__(self, backend: KafkaBackend, settings: Settings, consumer: Any, share: group.Share) -> None:
+    def __init__(self, backend: KafkaBackend, settings: Settings, consumer: Any, share: group.Assignment) -> None:
         self._backend, self._connection, self._consumer, self._share = backend, backend.connection, consumer, share
         self._rejoin_seconds = 5 * settings.session_timeout
         self._places: dict[TopicPartition, _Place] = {}
@@ -72,7 +72,7 @@ class Inputs:
     @contextlib.asynccontextmanager
     async def join(cls, backend: KafkaBackend, settings: Settings) -> AsyncIterator["Inputs"]:
         membership = group.options(settings, settings.group)
-        share = group.Share()
+        share = group.Assignment()
         async with backend.connection.consumer(**membership, fetch_max_bytes=FETCH_BYTES) as consumer:
             if settings.input_pattern:
                 own = "|".join(map(re.escape, backend.topics.own))

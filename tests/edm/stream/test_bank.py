@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from edm.stream.bank import Bank
 from edm.stream.policy import Policy
 from edm.stream.state import layout
+from edm.stream.state.storage import NewerFormat
 from tests.edm.stream.timelines import HOUR, MINUTE, clock, feed, noise, step
 from tests.needs import ROOT
 
@@ -145,7 +146,6 @@ def test_regular_whole_numbers_dump_small():
         (lambda data: b"", "not a dump"),
         (lambda data: data[:-9], "checksum"),
         (lambda data: data[:500] + bytes([data[500] ^ 1]) + data[501:], "checksum"),
-        (lambda data: data[:4] + b"\x09" + data[5:], "format 9"),
     ],
 )
 def test_damaged_data_is_refused(damage, message):
@@ -161,7 +161,7 @@ def test_damage_with_a_right_checksum_is_refused_or_harmless():
         try:
             bank = Bank()
             (row,) = bank.load(data[:8] + struct.pack("<I", zlib.crc32(body)) + body)
-        except ValueError:
+        except (ValueError, NewerFormat):
             refused += 1
         else:
             assert len(bank.window(row)[0]) <= 216

@@ -42,6 +42,10 @@ CHECKED_FROM = 12
 RECORD_WORDS = (STATE_BYTES - STORED_START) // 8
 
 
+class NewerFormat(Exception):
+    """A later release stored these series. They are sound, and must be left as they are."""
+
+
 def dump(rows: Sequence[Row], policies: Sequence[Policy]) -> bytes:
     distinct = {policy: place for place, policy in enumerate(dict.fromkeys(policies))}
     described = json.dumps([asdict(policy) for policy in distinct], default=np.generic.item).encode()
@@ -60,18 +64,18 @@ def dump(rows: Sequence[Row], policies: Sequence[Policy]) -> bytes:
 
 
 def load(data: bytes) -> list[tuple[Row, Policy]]:
-    """The series in the order dumped. Raises ValueError on data that is not a whole dump of a known version."""
+    """The series in the order dumped. Raises `NewerFormat`, or ValueError on data that is not a whole dump."""
     if len(data) < HEADER.size or data[:4] != MAGIC:
         raise ValueError("this is not a dump of series")
     _, version, _, checksum, count, described = HEADER.unpack_from(data)
-    if version != VERSION:
-        raise ValueError(f"the series were stored in format {version}, and this release reads format {VERSION}")
+    if version > VERSION:
+        raise NewerFormat(f"the series were stored in format {version}, and this release reads up to {VERSION}")
     if zlib.crc32(memoryview(data)[CHECKED_FROM:]) != checksum:
         raise ValueError("the stored series are damaged: their checksum does not match")
     try:
         policies = [Policy(**options) for options in json.loads(bytes(data[HEADER.size : HEADER.size + described]))]
     except TypeError as error:
-        raise ValueError(f"a stored policy cannot be read: {error}") from error
+        raise NewerFormat(f"a stored policy has an option that this release lacks: {error}") from error
     which = np.frombuffer(data, "<u4", count, HEADER.size + described)
     loaded: dict[int, tuple[Row, Policy]] = {}
     at = HEADER.size + described + which.nbytes

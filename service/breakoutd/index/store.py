@@ -18,7 +18,7 @@ from breakoutd.index.database import Database
 MAX_EVENTS = 1_000_000
 MAX_NOTES_OF_A_KIND = 100_000
 
-SCHEMA = f"""
+_FORMAT_1 = f"""
 CREATE TABLE IF NOT EXISTS breakouts (
     sequence INTEGER PRIMARY KEY AUTOINCREMENT,
     id TEXT NOT NULL UNIQUE,
@@ -54,6 +54,13 @@ CREATE TABLE IF NOT EXISTS notes (
 CREATE INDEX IF NOT EXISTS notes_by_time ON notes (kind, time);
 CREATE INDEX IF NOT EXISTS notes_by_age ON notes (kind, stored_at);
 """
+
+MIGRATIONS = {1: _FORMAT_1}
+"""What each format of the SQLite file adds to the index, oldest first, with each statement ending its line.
+
+A released entry never changes. A new column or table is a new entry, under the backend's next `FORMAT`.
+"""
+SCHEMA = "\n".join(MIGRATIONS.values())
 
 CHART = "chart"
 """The kind of note that holds the samples around a breakout, under the breakout's id."""
@@ -196,6 +203,17 @@ class Index:
                 )
 
         await self.database.run(delete)
+
+
+def migrate(connection: sqlite3.Connection, from_version: int) -> None:
+    """Bring the index in a file of an older format up to date, inside the caller's transaction."""
+    scripts = (script for version, script in MIGRATIONS.items() if version > from_version)
+    statement = ""
+    for line in "\n".join(scripts).splitlines(keepends=True):  # `executescript` would commit first.
+        if sqlite3.complete_statement(statement := statement + line):
+            connection.execute(statement)
+            statement = ""
+    connection.execute(statement)
 
 
 def _insert(connection: sqlite3.Connection, event: Event, stored_at: int) -> bool:

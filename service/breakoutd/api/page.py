@@ -1,17 +1,23 @@
 """Serves the web page. Its files are open to all; the data that it fetches is not."""
 
-from functools import cache
-from hashlib import blake2b
-from importlib.resources import files
+from contextlib import suppress
 from pathlib import PurePath
 
 from fastapi import APIRouter, Request, Response
+from starlette.exceptions import HTTPException
+from starlette.staticfiles import StaticFiles
 
 from breakoutd.api.problems import Problem
 
 router = APIRouter(include_in_schema=False)
 
-MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+MEDIA_TYPES = {
+    ".html": "text/html; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".css": "text/css; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
+"""Starlette would guess from the machine's own table, and a browser runs no module of the wrong type."""
 POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
@@ -25,10 +31,8 @@ HEADERS = {
 }
 
 
-@cache
-def _contents() -> dict[str, bytes]:
-    folder = files("breakoutd") / "web"
-    return {file.name: file.read_bytes() for file in folder.iterdir() if PurePath(file.name).suffix in MEDIA_TYPES}
+# Routes rather than a mount, which would redirect /page to an address that is wrong under a proxy's path.
+_files = StaticFiles(packages=[("breakoutd", "web")], follow_symlink=True)
 
 
 @router.api_route("/", methods=["GET", "HEAD"])
@@ -38,9 +42,9 @@ async def get_page(request: Request) -> Response:
 
 @router.get("/page/{name}")
 async def get_file(request: Request, name: str) -> Response:
-    if (content := _contents().get(name)) is None:
-        raise Problem(404, f"the page has no file named {name!r}")
-    headers = HEADERS | {"ETag": f'"{blake2b(content, digest_size=8).hexdigest()}"'}
-    if headers["ETag"] in request.headers.get("if-none-match", ""):
-        return Response(status_code=304, headers=headers)
-    return Response(content, headers=headers, media_type=MEDIA_TYPES[PurePath(name).suffix])
+    if media_type := MEDIA_TYPES.get(PurePath(name).suffix):
+        with suppress(HTTPException):
+            response = await _files.get_response(name, request.scope)
+            response.headers.update(HEADERS | {"Content-Type": media_type})
+            return response
+    raise Problem(404, f"the page has no file named {name!r}")

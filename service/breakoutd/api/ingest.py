@@ -74,10 +74,12 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
 async def post_samples(request: Request) -> Receipt:
     """Takes native JSON, Influx line protocol, Graphite plaintext and the JSON of Telegraf, collectd, OTLP and
     prometheus-kafka-adapter. The format is recognised from the body, whatever the content type."""
-    outcome = await _ingest(request, await read_body(request), None)
-    if not outcome.accepted and not outcome.dropped:
+    ingested = await _ingest(request, await read_body(request), None)
+    if not ingested.accepted and not ingested.dropped:
         raise Problem(400, "The body holds no samples.", accepted=0, rejected=[])
-    return Receipt(accepted=outcome.accepted, rejected=outcome.rejections[:LISTED_REJECTIONS], dropped=outcome.dropped)
+    return Receipt(
+        accepted=ingested.accepted, rejected=ingested.rejections[:LISTED_REJECTIONS], dropped=ingested.dropped
+    )
 
 
 @router.post(
@@ -93,9 +95,9 @@ async def post_remote_write(request: Request) -> Response:
     _, _, message = request.headers.get("content-type", "").partition("proto=")
     if message and message.split(";")[0].strip('" ') != REMOTE_WRITE_MESSAGE:
         raise Problem(415, f"{quote(message)} is not supported. Set protobuf_message to {REMOTE_WRITE_MESSAGE}.")
-    outcome = await _ingest(request, await read_body(request, default_encoding="snappy"), "remote-write")
-    if outcome.rejections:
-        raise outcome.problem()
+    ingested = await _ingest(request, await read_body(request, default_encoding="snappy"), "remote-write")
+    if ingested.rejections:
+        raise ingested.problem()
     return Response(status_code=204)
 
 
@@ -112,18 +114,18 @@ async def post_otlp(request: Request) -> Response:
     body = await read_body(request)
     content_type = request.headers.get("content-type", "").lower()
     is_json = "json" in content_type or ("protobuf" not in content_type and body.lstrip().startswith(b"{"))
-    outcome = await _ingest(request, body, "otlp-json" if is_json else "otlp")
+    ingested = await _ingest(request, body, "otlp-json" if is_json else "otlp")
     reply = ExportMetricsServiceResponse()
-    if outcome.rejections:
-        reply.partial_success.rejected_data_points = len(outcome.rejections)
-        reply.partial_success.error_message = outcome.rejections[0].detail
+    if ingested.rejections:
+        reply.partial_success.rejected_data_points = len(ingested.rejections)
+        reply.partial_success.error_message = ingested.rejections[0].detail
     if is_json:
         return Response(MessageToJson(reply, indent=None), media_type=JSON)
     return Response(reply.SerializeToString(), media_type=PROTOBUF)
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class Ingested:
     accepted: int
     rejections: list[Rejection]
     dropped: Counter[str]
@@ -155,14 +157,14 @@ class SharedDecoder:
             return await asyncio.to_thread(lambda: (self._decoder.decode(body, now, format), *self._decoder.take()))
 
 
-async def _ingest(request: Request, body: bytes, format: str | None) -> Outcome:
+async def _ingest(request: Request, body: bytes, format: str | None) -> Ingested:
     """Store what is usable. Raises `Problem` if the body had only bad items, and `Unavailable` if storing failed."""
     state = request.app.state
     if not hasattr(state, "decoder"):
         state.decoder = SharedDecoder(state.service.settings.keep, state.service.settings.drop)
     rejections, batch, dropped = await state.decoder.decode(body, format)
-    outcome = Outcome(len(batch), rejections, dropped)
+    ingested = Ingested(len(batch), rejections, dropped)
     await state.service.ingest(batch, dropped)
     if rejections and not len(batch) and not (format and any(reason in SKIPS for reason in dropped)):
-        raise outcome.problem()
-    return outcome
+        raise ingested.problem()
+    return ingested

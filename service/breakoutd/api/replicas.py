@@ -41,14 +41,14 @@ class Replicas:
     async def close(self) -> None:
         await self._client.aclose()
 
-    async def ask(self, question: SeriesQuery) -> Answer:
+    async def ask(self, query: SeriesQuery) -> Answer:
         """Raises `Unavailable` rather than give an answer that leaves partitions out."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         answers: list[Answer] = []
         unanswered = list(range(self._service.backend.partitions))
         while True:
             asking = {
-                asyncio.create_task(self._ask_owner(url, Inquiry(partitions=some, question=question))): some
+                asyncio.create_task(self._ask_owner(url, Inquiry(partitions=some, question=query))): some
                 for url, some in (await self._by_owner(unanswered)).items()
             }
             unanswered, failure = [], None
@@ -59,14 +59,14 @@ class Replicas:
                     except Unavailable as error:
                         unanswered, failure = unanswered + partitions, error
                         continue
-                    if question.series_id is not None and answers[-1].series:
+                    if query.series_id is not None and answers[-1].series:
                         return answers[-1]
             finally:
                 for task in asking:
                     if not task.cancel() and not task.cancelled():
                         task.exception()
             if failure is None:
-                return queries.merge(answers, question)
+                return queries.merge(answers, query)
             if time.monotonic() > deadline:
                 raise failure
             await asyncio.sleep(RETRY_SECONDS)

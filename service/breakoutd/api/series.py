@@ -116,7 +116,7 @@ async def get_series(service: OpenService, replicas: AllReplicas, series_id: str
     raise Problem(404, f"no series has the id {series_id!r}")
 
 
-async def _page(replicas: Replicas, question: SeriesQuery, limit: int, cursor: str | None) -> Page[SeriesState]:
-    question.after, question.limit = from_cursor(cursor, Place) if cursor else None, limit + 1
-    found = (await replicas.ask(question)).series
+async def _page(replicas: Replicas, query: SeriesQuery, limit: int, cursor: str | None) -> Page[SeriesState]:
+    query.after, query.limit = from_cursor(cursor, Place) if cursor else None, limit + 1
+    found = (await replicas.ask(query)).series
     return Page(items=found[:limit], next=to_cursor(found[limit - 1].place()) if len(found) > limit else None)

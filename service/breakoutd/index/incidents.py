@@ -53,7 +53,7 @@ class Incidents:
     """The incidents that the selected breakouts make up."""
 
     index: Index
-    openness: OpenRule
+    open_rule: OpenRule
     selection: Selection
     only_open: bool = False
 
@@ -86,7 +86,7 @@ class Incidents:
         where, parameters = self._where(span.began, span.last_began)
         if after:
             where, parameters = f"{where} AND ({RANK}) > (?, ?, ?)", [*parameters, *after]
-        query = f"SELECT {self.openness.columns}, {RANK} FROM breakouts WHERE {where} ORDER BY {RANK} LIMIT ?"
+        query = f"SELECT {self.open_rule.columns}, {RANK} FROM breakouts WHERE {where} ORDER BY {RANK} LIMIT ?"
         rows = await self.index.database.rows(query, [*parameters, limit])
         return [(BreakoutStatus.from_row(*row[:3]), row[3:]) for row in rows]
 
@@ -95,26 +95,26 @@ class Incidents:
         where, parameters = self._where(span.began, span.last_began)
         # One row of JSON rather than a row a breakout, each of which would have to wait for the GIL.
         query = (
-            f"SELECT min(timestamp), max(timestamp), sum({self.openness.test}), count(reverted_by), count(undoes_at), "
+            f"SELECT min(timestamp), max(timestamp), sum({self.open_rule.test}), count(reverted_by), count(undoes_at), "
             f"'[' || group_concat('[' || json_quote(metric) || ',' || labels || ']') || ']' "
             f"FROM breakouts WHERE {where}"
         )
         [(began, last_began, still_open, reverted, returns, series)] = await self.index.database.rows(query, parameters)
         if began is None:
             return None
-        audience = await asyncio.to_thread(_tally, series)
-        near = audience.concerning(await markers.between(self.index, began - markers.JUST_BEFORE, last_began + 1))
+        tally = await asyncio.to_thread(_tally, series)
+        near = tally.concerning(await markers.between(self.index, began - markers.JUST_BEFORE, last_began + 1))
         return Incident(
             id=span.id,
             began=clock.to_datetime(began),
             last_began=clock.to_datetime(last_began),
-            count=audience.size,
+            count=tally.size,
             open=still_open,
             reverted=reverted,
             returns=returns,
-            metric_count=len(audience.metrics),
-            metrics=sorted(audience.metrics, key=lambda name: (-audience.metrics[name], name))[:MOST_METRICS],
-            labels=audience.shared(),
+            metric_count=len(tally.metrics),
+            metrics=sorted(tally.metrics, key=lambda name: (-tally.metrics[name], name))[:MOST_METRICS],
+            labels=tally.shared(),
             markers=markers.nearest(near, began, MOST_MARKERS),
             breakouts=breakouts,
         )
@@ -122,13 +122,13 @@ class Incidents:
     def _where(self, began: int | str, last_began: int | str) -> tuple[str, list[Any]]:
         """The bounds are numbers, or names of columns."""
         where, parameters = self.selection.as_sql()
-        is_open = self.openness.test if self.only_open else "1"
+        is_open = self.open_rule.test if self.only_open else "1"
         # Inside `iif`, no filter can draw the planner away from the incident's own stretch of time.
         return f"timestamp BETWEEN {began} AND {last_began} AND iif({is_open} AND {where}, 1, 0)", parameters
 
 
 def _tally(series: str) -> LabelTally:
-    audience = LabelTally()
+    tally = LabelTally()
     for metric, labels in msgspec.json.decode(series):
-        audience.add(metric, labels)
-    return audience
+        tally.add(metric, labels)
+    return tally

@@ -10,8 +10,7 @@ import msgspec
 from pydantic import BaseModel, ConfigDict, Field
 
 from breakoutd import clock
-from breakoutd.backends.base import Backend
-from breakoutd.index.store import Index, Note
+from breakoutd.index.store import Index, Note, NoteWriter
 from breakoutd.samples import SECOND
 
 MARKER = "marker"
@@ -71,11 +70,11 @@ class LabelTally:
         ]
 
 
-async def record(backend: Backend, marker: Marker) -> None:
+async def record(writer: NoteWriter, marker: Marker) -> None:
     """Returns once it is durable and this replica lists it."""
     body = marker.model_dump_json().encode()
-    await backend.put_notes([Note(MARKER, marker.id, clock.from_datetime(marker.time), body)])
-    await backend.sync()
+    await writer.put_notes([Note(MARKER, marker.id, clock.from_datetime(marker.time), body)])
+    await writer.sync()
 
 
 async def between(
@@ -92,9 +91,9 @@ async def between(
 
 async def of_series(index: Index, metric: str, labels: Mapping[str, str], since: int, until: int) -> list[Marker]:
     """Newest first."""
-    audience = LabelTally()
-    audience.add(metric, labels)
-    return audience.concerning(await between(index, since, until))
+    tally = LabelTally()
+    tally.add(metric, labels)
+    return tally.concerning(await between(index, since, until))
 
 
 def nearest(markers: list[Marker], time: int, count: int) -> list[Marker]:

@@ -6,7 +6,7 @@ import math
 import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
@@ -73,6 +73,14 @@ class Note(NamedTuple):
     key: str
     time: int
     body: bytes
+
+
+class NoteWriter(Protocol):
+    """The way to every replica's index. A backend is one."""
+
+    async def put_notes(self, notes: Sequence[Note]) -> None: ...
+
+    async def sync(self) -> None: ...
 
 
 @dataclass(frozen=True)

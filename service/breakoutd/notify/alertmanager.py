@@ -36,7 +36,7 @@ class Alertmanager:
         ]
 
     def post(self, notice: Notice) -> Post:
-        return Post(self.url, msgspec.json.encode([_alert(notice, told) for told in notice.breakouts]))
+        return Post(self.url, msgspec.json.encode([_alert(notice, notified) for notified in notice.breakouts]))
 
 
 def _endpoint(url: str) -> str:
@@ -44,10 +44,10 @@ def _endpoint(url: str) -> str:
     return parts._replace(path=parts.path.rstrip("/").removesuffix(PATH) + PATH).geturl()
 
 
-def _alert(notice: Notice, told: NotifiedBreakout) -> dict[str, Any]:
+def _alert(notice: Notice, notified: NotifiedBreakout) -> dict[str, Any]:
     """An open alert carries its own end, so it outlasts a restart of the service and ends even without it."""
-    breakout, past = told.breakout, clock.to_datetime(clock.now()) - CLOCK_SKEW
-    ends = told.ends if notice.open else min(told.ends, past)
+    breakout, past = notified.breakout, clock.to_datetime(clock.now()) - CLOCK_SKEW
+    ends = notified.ends if notice.open else min(notified.ends, past)
     return {
         "labels": prometheus_labels(breakout, alertname="Breakout", incident=notice.incident_id),
         "annotations": {

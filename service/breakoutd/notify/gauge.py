@@ -20,8 +20,8 @@ async def export_open_breakouts(service: Service) -> None:
     await service.opened.wait()
     while True:
         with suppress(Unavailable):  # The pipeline reports failures of storage.
-            seen, openness = await service.index.last_sequence(), OpenRule.now(service.settings)
-            count, oldest = await openness.count(service.index), await openness.oldest(service.index, MAX_SERIES)
+            seen, open_rule = await service.index.last_sequence(), OpenRule.now(service.settings)
+            count, oldest = await open_rule.count(service.index), await open_rule.oldest(service.index, MAX_SERIES)
             telemetry.OPEN_COUNT.set(count)
             telemetry.OPEN.label_sets = [prometheus_labels(event) for event in oldest]
             await service.index.wait_for_arrival(seen, LOOK_SECONDS)

@@ -50,7 +50,7 @@ class Sender:
     def __init__(self, service: Service, notifier: Notifier, muted: Muted) -> None:
         self._service, self._notifier = service, notifier
         self._outbox = Outbox(service.backend, notifier.name, muted)
-        self._courier = HttpSender()
+        self._http = HttpSender()
         self._page_url = (service.settings.public_url or service.url).rstrip("/")
         self._next_repeat = 0.0
         self._notified = telemetry.NOTIFIED.labels(notifier.name)
@@ -60,7 +60,7 @@ class Sender:
     async def run(self) -> None:
         """Never returns."""
         await self._service.opened.wait()
-        async with aclosing(self._courier):
+        async with aclosing(self._http):
             await self._keep_up()
 
     async def _keep_up(self) -> None:
@@ -90,31 +90,31 @@ class Sender:
             self._pending.set(0)
             return
         await self._service.backend.sync()
-        openness, started = OpenRule.now(self._service.settings), time.monotonic()
-        await self._outbox.fill(openness)
+        open_rule, started = OpenRule.now(self._service.settings), time.monotonic()
+        await self._outbox.fill(open_rule)
         repeat = self._notifier.repeat_seconds is not None and started >= self._next_repeat
-        parcels = await self._outbox.due(openness, repeat)
-        self._pending.set(sum(len(parcel.ids) for parcel in parcels if parcel.news))
-        refusal = await self._deliver_all(parcels, openness) if parcels else None
+        batches = await self._outbox.due(open_rule, repeat)
+        self._pending.set(sum(len(batch.ids) for batch in batches if batch.news))
+        refusal = await self._deliver_all(batches, open_rule) if batches else None
         if repeat:
             self._next_repeat = started + (self._notifier.repeat_seconds or 0)
         if refusal:
             raise refusal
 
-    async def _deliver_all(self, parcels: list[DeliveryBatch], openness: OpenRule) -> NotTaken | None:
+    async def _deliver_all(self, batches: list[DeliveryBatch], open_rule: OpenRule) -> NotTaken | None:
         """Raises `NotTaken` where the receiver takes nothing now, and returns it where it refused only some."""
-        waiting, refusal = deque(parcels), None
+        waiting, refusal = deque(batches), None
         described: dict[str, Incident | None] = {}
         while waiting and self._leading():
-            parcel = waiting.popleft()
-            if parcel.incident_id not in described:
-                described[parcel.incident_id] = await self._incident(parcel, openness)
+            batch = waiting.popleft()
+            if batch.incident_id not in described:
+                described[batch.incident_id] = await self._incident(batch, open_rule)
             try:
-                await self._deliver(parcel, described[parcel.incident_id], openness)
+                await self._deliver(batch, described[batch.incident_id], open_rule)
             except NotTaken as error:
                 self._failures.inc()
-                if error.status == TOO_LARGE and (half := len(parcel.ids) // 2):
-                    waiting.extendleft(parcel._replace(ids=ids) for ids in (parcel.ids[half:], parcel.ids[:half]))
+                if error.status == TOO_LARGE and (half := len(batch.ids) // 2):
+                    waiting.extendleft(batch._replace(ids=ids) for ids in (batch.ids[half:], batch.ids[:half]))
                 elif error.status in ABOUT_THE_BODY:
                     refusal = error
                 else:
@@ -122,17 +122,17 @@ class Sender:
                     raise
         return refusal
 
-    async def _incident(self, parcel: DeliveryBatch, openness: OpenRule) -> Incident | None:
-        incidents = Incidents(self._service.index, openness, Selection())
-        span = await incidents.around(parcel.ids[-1])
+    async def _incident(self, batch: DeliveryBatch, open_rule: OpenRule) -> Incident | None:
+        incidents = Incidents(self._service.index, open_rule, Selection())
+        span = await incidents.around(batch.ids[-1])
         return await incidents.describe(span, []) if span else None
 
-    async def _deliver(self, parcel: DeliveryBatch, incident: Incident | None, openness: OpenRule) -> None:
-        contents = await self._outbox.contents(parcel, openness)
+    async def _deliver(self, batch: DeliveryBatch, incident: Incident | None, open_rule: OpenRule) -> None:
+        contents = await self._outbox.contents(batch, open_rule)
         if incident and contents:
-            notice = Notice(parcel.open, parcel.incident_id, incident, contents, self._page_url)
-            await self._courier.send(self._notifier.post(notice))
-            await self._outbox.delivered(parcel, contents)
-            if parcel.news:
+            notice = Notice(batch.open, batch.incident_id, incident, contents, self._page_url)
+            await self._http.send(self._notifier.post(notice))
+            await self._outbox.delivered(batch, contents)
+            if batch.news:
                 self._notified.inc(len(contents))
                 self._pending.dec(len(contents))

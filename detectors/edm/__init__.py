@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from edm.results import Breakout
     from edm.scoring import Score, score
     from edm.stream.detector import StreamDetector
+    from edm.stream.results import LiveBreakout
 
 _MODULES = {
     "Breakout": "edm.results",
     "BreakoutResult": "edm.paper.r_package",
+    "LiveBreakout": "edm.stream.results",
     "Score": "edm.scoring",
     "Split": "edm.paper.splits",
     "StreamDetector": "edm.stream.detector",
@@ -31,6 +33,7 @@ _MODULES = {
 __all__ = [
     "Breakout",
     "BreakoutResult",
+    "LiveBreakout",
     "Score",
     "Split",
     "StreamDetector",

@@ -5,8 +5,13 @@ import numpy as np
 import pytest
 
 from edm.kernels import interval_tree
-from edm.paper import head_tail
+from edm.paper import methods
+from edm.paper.significance import PermutationTest
 from tests.edm import twins
+
+
+def scan(values, min_size, alpha, depth, tail):
+    return methods.edm(values, methods.Options(min_size, alpha, depth, 0), tail)[0]
 
 
 @pytest.mark.parametrize("tail", [False, True])
@@ -17,7 +22,7 @@ def test_scan_equals_brute_force_on_the_same_leaves(seed, tail):
     leaves = interval_tree.lay_out(values, alpha, depth)
     leaf = cache(lambda x, y: interval_tree.leaf_of(x, y, leaves.unit, leaves.per_bit, depth))
     expected = twins.edm(values, min_size, tail, lambda pairs: leaves.powers[median_low(leaf(*p) for p in pairs)])
-    found = head_tail.scan(values, min_size, alpha, depth, tail)
+    found = scan(values, min_size, alpha, depth, tail)
     assert (found.split, found.statistic) == expected
 
 
@@ -26,7 +31,7 @@ def test_scan_equals_brute_force_on_the_same_leaves(seed, tail):
 def test_deep_trees_give_the_exact_medians_of_distances(alpha, tail):
     values = np.random.default_rng(1).normal(size=40) + 3 * (np.arange(40) >= 22)
     split, statistic = twins.edm(values, 5, tail, lambda pairs: median_low(abs(x - y) ** alpha for x, y in pairs))
-    found = head_tail.scan(values, 5, alpha, 18, tail)
+    found = scan(values, 5, alpha, 18, tail)
     assert (found.split, found.statistic) == (split, pytest.approx(statistic, rel=1e-4))
 
 
@@ -35,6 +40,6 @@ def test_deep_trees_give_the_exact_medians_of_distances(alpha, tail):
 def test_one_huge_spike_does_not_hide_a_step(seed, spike):
     values = np.random.default_rng(seed).normal(size=300) + 4 * (np.arange(300) >= 150)
     values[40] = spike
-    found = head_tail.scan(values, 24, 2.0, 10, True)
+    found, trials = methods.edm(values, methods.Options(24, 2.0, 10, seed), True)
     assert abs(found.split - 150) <= 4
-    assert head_tail.permutation_test(values, 24, 2.0, 10, True, found.statistic, 39, 0.05, 1, seed) <= 0.05
+    assert PermutationTest(39, 0.05, seed, 1).p_value(trials) <= 0.05

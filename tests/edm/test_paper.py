@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import edm
-from edm.paper import divisive, head_tail, permutation
-from edm.paper.scan import scan
+from edm.paper import divisive, permutation
 from tests.edm import twins
 
 METHODS = ["edm-x", "edm-head", "edm-tail", "e-divisive"]
@@ -41,7 +40,6 @@ def test_permutation_test_equals_brute_force(seed):
     _, statistic = twins.edm_x(values, min_size)
     trials = [twins.edm_x(permutation.shuffled_values(values, 1, seed, trial), min_size)[1] for trial in range(39)]
     expected = (1 + sum(trial >= statistic * (1 - 1e-12) for trial in trials)) / 40
-    assert permutation.permutation_test(values, min_size, statistic, 39, 1.0, 1, seed) == expected
     assert edm.find_split(values, min_size=min_size, permutations=39, level=1, seed=seed).p_value == expected
 
 
@@ -65,15 +63,6 @@ def test_neither_threads_nor_early_stopping_change_the_verdict(method, seed):
     one, *more = (edm.find_split(values, method, min_size=10, seed=seed, threads=count) for count in (1, 2, 5))
     assert more == [one, one]
     assert one.significant == (edm.find_split(values, method, min_size=10, seed=seed, level=1).p_value <= 0.05)
-
-
-def test_the_kernels_tests_agree_with_the_threaded_one():
-    values = step(1, size=0.2)
-    by_kernel = permutation.permutation_test(values, 30, scan(values, 30).statistic, 199, 0.05, 1, 0)
-    assert by_kernel == edm.find_split(values).p_value
-    statistic = head_tail.scan(values, 30, 2.0, 10, True).statistic
-    by_kernel = head_tail.permutation_test(values, 30, 2.0, 10, True, statistic, 199, 0.05, 1, 0)
-    assert by_kernel == edm.find_split(values, "edm-tail").p_value
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -4,8 +4,12 @@ import pytest
 from edm.kernels import wavelet
 from edm.kernels.order_statistics import median, prefix_medians, rank
 from edm.kernels.refine import least_deviation_split, refine
-from edm.paper.scan import reaches, scan
+from edm.paper.scan import reaches, search
 from tests.edm import twins
+
+
+def scan(values, min_size):
+    return search(*rank(values), min_size, 0.0, False)
 
 
 @pytest.mark.parametrize("seed", range(60))

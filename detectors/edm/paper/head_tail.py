@@ -1,4 +1,4 @@
-"""EDM with interval trees, head and tail, and its permutation test.
+"""EDM with interval trees, head and tail, and the trials of its permutation test.
 
 The statistic is `split·(end − split)/end · (2·between − within left − within right)`, each a median of distances to
 the power α. "Within" takes all pairs among a side's first `min_size` values, and all neighbours. "Between" pairs the
@@ -12,41 +12,8 @@ from edm.kernels import interval_tree as trees
 from edm.kernels.interval_tree import Leaves
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, Ints
-from edm.paper.permutation import TIE, shuffled_values
+from edm.paper.permutation import TIE
 from edm.paper.scan import Scan
-
-
-@kernel
-def scan(values: Floats, min_size: int, alpha: float, depth: int, tail: bool) -> Scan:
-    """The split with the largest statistic, which may be negative. The smallest `split` wins a tie."""
-    if len(values) < 2 * min_size:
-        return Scan(0, 0, 0.0)
-    return search(values, min_size, trees.lay_out(values, alpha, depth), tail, -np.inf, np.bool_(False))
-
-
-@kernel
-def permutation_test(
-    values: Floats,
-    min_size: int,
-    alpha: float,
-    depth: int,
-    tail: bool,
-    statistic: float,
-    permutations: int,
-    level: float,
-    block: int,
-    seed: int,
-) -> float:
-    """The p-value of `statistic`, as `scan` gave it. The last four arguments are those of EDM-X's test."""
-    if len(values) < 2 * min_size:
-        return 1.0
-    leaves = trees.lay_out(values, alpha, depth)
-    hits = 0
-    for trial in range(permutations):
-        hits += reaches(shuffled_values(values, block, seed, trial), min_size, leaves, tail, statistic)
-        if (1 + hits) / (1 + permutations) > level:
-            return (1 + hits) / (2 + trial)
-    return (1 + hits) / (1 + permutations)
 
 
 @kernel

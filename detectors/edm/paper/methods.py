@@ -20,6 +20,8 @@ class Options(NamedTuple):
     alpha: float
     depth: int
     seed: int
+    block: int = 1
+    """How many values move together in a permutation."""
 
 
 def default_depth(count: int) -> int:
@@ -29,7 +31,8 @@ def default_depth(count: int) -> int:
 def edm_x(values: Floats, options: Options) -> tuple[Scan, Trials]:
     ranks, ordered = rank(values)
     best = scan.search(ranks, ordered, options.min_size, 0.0, False)
-    return best, partial(permutation.run_trials, ranks, ordered, options.min_size, best.statistic, options.seed)
+    fixed = (ranks, ordered, options.min_size, best.statistic, options.block, options.seed)
+    return best, partial(permutation.run_trials, *fixed)
 
 
 def edm(values: Floats, options: Options, tail: bool) -> tuple[Scan, Trials]:
@@ -37,7 +40,7 @@ def edm(values: Floats, options: Options, tail: bool) -> tuple[Scan, Trials]:
     best = head_tail.search(values, options.min_size, leaves, tail, float("-inf"), False)
 
     def reaches(trial: int) -> bool:
-        shuffled = permutation.shuffled_values(values, 1, options.seed, trial)
+        shuffled = permutation.shuffled_values(values, options.block, options.seed, trial)
         return head_tail.reaches(shuffled, options.min_size, leaves, tail, best.statistic)
 
     return best, _in_turn(reaches)
@@ -53,7 +56,7 @@ def e_divisive(segments: list[Floats], options: Options) -> tuple[int, Scan, Tri
 
     def reaches(trial: int) -> bool:
         shuffled = (
-            permutation.shuffled_values(segments[which], 1, options.seed, trial * len(segments) + which)
+            permutation.shuffled_values(segments[which], options.block, options.seed, trial * len(segments) + which)
             for which in splittable
         )
         return any(divisive.scan(each, options.min_size, options.alpha).statistic >= floor for each in shuffled)

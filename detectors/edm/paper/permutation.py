@@ -1,9 +1,9 @@
-"""The permutation test of EDM-X: seeded, and stopped as soon as it can no longer reject."""
+"""Seeded permutations, and the trials of EDM-X's test. `significance` counts them."""
 
 import numpy as np
 
 from edm.kernels.jit import inline_kernel, kernel
-from edm.kernels.order_statistics import Floats, Ints, rank
+from edm.kernels.order_statistics import Floats, Ints
 from edm.paper.scan import reaches
 
 # A permutation that ties with the observed statistic counts against it, also where rounding put it a hair below.
@@ -11,39 +11,23 @@ TIE = 1 - 1e-12
 
 
 @kernel
-def permutation_test(
-    values: Floats, min_size: int, statistic: float, permutations: int, level: float, block: int, seed: int
-) -> float:
-    """The p-value of `statistic`, as `scan` gave it for these values. Reject where it is at most `level`.
+def run_trials(
+    ranks: Ints, ordered: Floats, min_size: int, statistic: float, block: int, seed: int, first: int, past: int
+) -> Ints:
+    """For each trial from `first` up to `past`, 1 if its permutation reaches `statistic`.
 
-    Runs of `block` values move together, which keeps the correlation inside them; 1 moves single values. Above
-    `level` the result comes from fewer permutations; a `level` of 1 runs them all.
-
-    The test is weak on two levels with no noise in about equal shares: their shuffled medians flip between the levels.
+    Runs of `block` values move together, which keeps the correlation inside them; 1 moves single values. The test is
+    weak on two levels with no noise in about equal shares: their shuffled medians flip between the levels.
     """
-    ranks, ordered = rank(values)
-    shuffled = np.empty(len(ranks), np.int32)
-    hits = 0
-    for trial in range(permutations):
-        shuffle(ranks, block, seed, trial, shuffled)
-        hits += reaches(shuffled, ordered, min_size, statistic * TIE)
-        if (1 + hits) / (1 + permutations) > level:
-            return (1 + hits) / (2 + trial)
-    return (1 + hits) / (1 + permutations)
-
-
-@kernel
-def run_trials(ranks: Ints, ordered: Floats, min_size: int, statistic: float, seed: int, first: int, past: int) -> Ints:
-    """For each trial from `first` up to `past`, 1 if its permutation reaches `statistic`. For a pool of threads."""
     shuffled, hits = np.empty(len(ranks), np.int32), np.empty(past - first, np.int32)
     for trial in range(first, past):
-        shuffle(ranks, np.int64(1), seed, trial, shuffled)
+        shuffle(ranks, block, seed, trial, shuffled)
         hits[trial - first] = reaches(shuffled, ordered, min_size, statistic * TIE)
     return hits
 
 
 @kernel
-def shuffle(items: Ints, block: int | np.int64, seed: int, trial: int, shuffled: Ints) -> None:
+def shuffle(items: Ints, block: int, seed: int, trial: int, shuffled: Ints) -> None:
     """Fill `shuffled` with the blocks of `items` in an order that depends only on `seed` and `trial`."""
     count = len(items)
     blocks = (count + block - 1) // block

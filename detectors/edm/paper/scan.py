@@ -10,7 +10,7 @@ import numpy as np
 
 from edm.kernels import wavelet
 from edm.kernels.jit import inline_kernel, kernel
-from edm.kernels.order_statistics import Floats, Ints, prefix_medians, rank
+from edm.kernels.order_statistics import Floats, Ints, prefix_medians
 
 # Each halving leaves one box waiting, and each side of a box halves at most 31 times.
 STACK_DEPTH = 64
@@ -21,18 +21,11 @@ ROUGH_BITS = 7
 
 
 class Scan(NamedTuple):
-    """The best split. All fields are 0 where the values are too few to split."""
+    """The best split, or the smallest of those that tie. All fields are 0 where there is none."""
 
     split: int
     end: int
     statistic: float
-
-
-@kernel
-def scan(values: Floats, min_size: int) -> Scan:
-    """The split with the largest statistic. The smallest `split` wins a tie."""
-    ranks, ordered = rank(values)
-    return search(ranks, ordered, min_size, 0.0, np.bool_(False))
 
 
 @kernel

@@ -7,28 +7,20 @@ from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, Ints
 from edm.stream.decide.candidates import (
     SHIFT_VIEW,
+    SOUND,
     SPREAD_VIEW,
     VIEWS,
     Candidate,
     examine,
-    level_differs,
     level_jumps,
     spread_differs,
 )
 from edm.stream.model import wander
 from edm.stream.model.history import remember
 from edm.stream.model.refit import is_settling, recalibrate, remodel
-from edm.stream.state.layout import (
-    HISTORY_HOURS,
-    NEWEST,
-    OFFSETS,
-    STATE_BYTES,
-    Series,
-    Times,
-    series_at,
-    slot_of,
-    times_of,
-)
+from edm.stream.model.yardsticks import level_differs
+from edm.stream.state.formats import HISTORY_HOURS
+from edm.stream.state.layout import NEWEST, OFFSETS, STATE_BYTES, Series, Times, series_at, slot_of, times_of
 from edm.stream.state.pointers import prefetch
 from edm.stream.window.residuals import hour_of, residual, scaled, transformed
 from edm.stream.window.sliding import push, reindex
@@ -40,29 +32,30 @@ PROFILE: int = OFFSETS["profile"]
 LOOK_AHEAD = 2
 """A series is fetched into the cache this many samples before its turn, and its record twice as many."""
 LONGEST_FETCH = 2048
-LATE, REPEATED = 0, 1
+LATE, REPEATED, AT = range(3)
 
 
 @kernel
 def advance(
-    addresses: NDArray[np.int64], rows: Ints, times: Times, values: Floats, start: int, dropped: NDArray[np.int64]
+    addresses: NDArray[np.int64], rows: Ints, times: Times, values: Floats, start: int, tally: NDArray[np.int64]
 ) -> tuple[int, Candidate]:
     """Take samples from `start` on. Returns a candidate and the index of the sample that made it.
 
-    The index is `len(rows)` once all are taken. Samples that are dropped are counted in `dropped`.
+    The index is `len(rows)` once all are taken. `tally` counts the samples that are dropped, and keeps the index of
+    the one in hand, for a caller that catches an error.
     """
     for i in range(start, len(rows)):
         if i + 2 * LOOK_AHEAD < len(rows) and rows[i + 2 * LOOK_AHEAD] != rows[i]:
             _fetch(addresses[rows[i + 2 * LOOK_AHEAD]], addresses[rows[i + LOOK_AHEAD]])
-        series = series_at(addresses[rows[i]])
+        series, tally[AT] = series_at(addresses[rows[i]]), i
         if series.samples and times[i] <= series.newest:
-            dropped[REPEATED if _in_window(series, times[i]) else LATE] += 1
+            tally[REPEATED if _in_window(series, times[i]) else LATE] += 1
             continue
         if not series.indexed:
             reindex(series)
         _take(series, times[i], values[i])
-        series.until_review -= 1
-        if series.until_review <= 0:
+        series.until_refit -= 1
+        if series.until_refit <= 0:
             recalibrate(series, remodel(series))
         if series.regime < 2 * series.min_size:
             continue
@@ -75,8 +68,8 @@ def advance(
             continue
         for view in VIEWS:
             if _exam_due(series, view):
-                candidate = examine(series, view)
-                if candidate.split:
+                objection, candidate = examine(series, view)
+                if objection == SOUND:
                     return i, candidate
     return len(rows), Candidate(0, 0, 0, 0.0, 0.0, 0.0, 0.0)
 

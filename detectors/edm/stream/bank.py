@@ -8,18 +8,19 @@ from numpy.typing import NDArray
 
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, Ints
-from edm.stream.advance import LATE, REPEATED, advance
+from edm.stream.advance import AT, LATE, REPEATED, advance
 from edm.stream.decide.candidates import spread_signal
-from edm.stream.decide.decide import judge
+from edm.stream.decide.decide import decide
 from edm.stream.model.history import past_hours
 from edm.stream.model.robust import noise_of
-from edm.stream.model.wander import noise_mark, note
+from edm.stream.model.wander import noise_byte, note
 from edm.stream.policy import HOUR, Policy
-from edm.stream.policy_change import migrate
-from edm.stream.results import Breakout, Outcome, Status
+from edm.stream.policy_change import under_policy
+from edm.stream.results import LiveBreakout, Outcome, Status
 from edm.stream.state import layout, storage
 from edm.stream.state.layout import Row, Times
 from edm.stream.status import status_of
+from edm.stream.thresholds import DEFAULTS, Thresholds
 from edm.stream.window.residuals import regime_residuals, set_slope
 
 FOR_KERNELS: Any = ("C_CONTIGUOUS", "WRITEABLE", "ALIGNED")
@@ -35,14 +36,15 @@ class Bank:
     batching, on other series or on a dump and load along the way.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, thresholds: Thresholds = DEFAULTS) -> None:
+        self._thresholds = thresholds
         self._series: list[tuple[Row, Policy] | None] = []
         self._addresses: NDArray[np.int64] = np.zeros(16, np.int64)
         self._free: list[int] = []
 
     def add(self, policy: Policy) -> int:
         """A new series' row. Rows are small numbers, and released ones are used again."""
-        return self._adopt(layout.blank(policy).copy(), policy)
+        return self._adopt(layout.blank(policy, self._thresholds).copy(), policy)
 
     def release(self, row: int) -> None:
         self._get(row)
@@ -53,12 +55,13 @@ class Bank:
         """Keeps the window, and what was learned as far as it still applies."""
         memory, old = self._get(row)
         if policy is not old and policy != old:
-            self._place(row, migrate(memory, old, policy), policy)
+            self._place(row, under_policy(memory, old, policy, self._thresholds), policy)
 
     def update(self, rows: Ints, times: Times, values: Floats) -> Outcome:
         """Take samples, each series' in order. One that is not newer than its series' newest is dropped and counted.
 
-        Raises ValueError, and takes nothing, on an unknown row or a value that is not finite.
+        An error in one series resets that series alone. Raises ValueError, and takes nothing, on an unknown row or a
+        value that is not finite.
         """
         rows = np.require(rows, np.int32, FOR_KERNELS)
         times, values = np.require(times, np.int64, FOR_KERNELS), np.require(values, np.float64, FOR_KERNELS)
@@ -66,15 +69,25 @@ class Bank:
             raise ValueError("rows, times and values must be flat and equally long")
         if not _sound(self._addresses, rows, times, values):
             raise ValueError("every row must be in use, every time in range and every value finite")
-        breakouts: list[tuple[int, Breakout]] = []
-        dropped, at = np.zeros(2, np.int64), -1
+        breakouts: list[tuple[int, LiveBreakout]] = []
+        failed: list[tuple[int, Exception]] = []
+        tally, at = np.array([0, 0, -1], np.int64), -1
         while True:
-            at, candidate = advance(self._addresses, rows, times, values, at + 1, dropped)
-            if at == len(rows):
-                return Outcome(breakouts, int(dropped[LATE]), int(dropped[REPEATED]))
-            row = int(rows[at])
-            if found := judge(*self._get(row), candidate):
-                breakouts.append((row, found))
+            try:
+                at, candidate = advance(self._addresses, rows, times, values, at + 1, tally)
+                if at == len(rows):
+                    return Outcome(breakouts, int(tally[LATE]), int(tally[REPEATED]), failed)
+                row = int(rows[at])
+                if found := decide(*self._get(row), self._thresholds, candidate):
+                    breakouts.append((row, found))
+            except Exception as error:
+                if tally[AT] < 0:  # No series was reached, so none is to blame.
+                    raise
+                at, tally[AT] = int(tally[AT]), -1
+                row = int(rows[at])
+                policy = self._get(row)[1]
+                self._place(row, layout.blank(policy, self._thresholds).copy(), policy)
+                failed.append((row, error))
 
     def window(self, row: int) -> tuple[Times, Floats]:
         """The stored times and values, oldest first."""
@@ -89,8 +102,8 @@ class Bank:
         return storage.dump([memory for memory, _ in series], [policy for _, policy in series])
 
     def load(self, data: bytes) -> Ints:
-        """Add the series of a dump, and return their rows in its order. Raises ValueError if it cannot be read."""
-        return np.array([self._adopt(memory, policy) for memory, policy in storage.load(data)], np.int32)
+        """Add the series of a dump, and return their rows in its order. Raises what `storage.load` does."""
+        return np.array([self._adopt(*series) for series in storage.load(data, self._thresholds)], np.int32)
 
     def _get(self, row: int) -> tuple[Row, Policy]:
         if not 0 <= row < len(self._series) or (series := self._series[row]) is None:
@@ -126,10 +139,10 @@ def compile_kernels() -> None:
     row = bank.add(Policy())
     # A step on a cycle and a new policy reach most kernels. The rest are called one by one.
     bank.update(np.full(len(hours), row), hours * HOUR, hours % 24 + hours * 37 % 11 / 10 + 50.0 * (hours >= 350))
-    bank.status(row)
+    bank.status(bank.load(bank.dump(np.array([row])))[0])
     bank.set_policy(row, Policy(log=True))
     series = layout.record(bank._get(row)[0])
     spread_signal(series, regime_residuals(series))
     past_hours(series)
     set_slope(series, 0.0)
-    note(series, 0.0, noise_mark(noise_of(np.ones(1))))
+    note(series, 0.0, noise_byte(noise_of(np.ones(1))))

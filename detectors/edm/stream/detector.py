@@ -2,15 +2,15 @@
 
 import math
 from collections import deque
-from dataclasses import replace
+from dataclasses import fields, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from edm.stream.bank import Bank
-from edm.stream.policy import SECOND, Policy
-from edm.stream.results import Breakout, Status
+from edm.stream.policy import SECOND, Algorithm, Direction, Policy
+from edm.stream.results import LiveBreakout, Status
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
@@ -28,9 +28,8 @@ class StreamDetector:
 
     Parameters
     ----------
-    **options
-        The fields of `edm.stream.policy.Policy`: `sensitivity`, `window`, `min_size`, `direction`, `min_change`,
-        `min_relative_change`, `log`, `algorithm`, `alpha` and `cycle`. The defaults suit most metrics.
+    sensitivity, window, min_size, direction, min_change, min_relative_change, log, algorithm, alpha, cycle
+        As in a rule of the service; `edm.stream.policy.Policy` describes each. The defaults suit most metrics.
 
     Examples
     --------
@@ -51,15 +50,29 @@ class StreamDetector:
     arXiv:1411.7955.
     """
 
-    def __init__(self, **options: Any) -> None:
-        self.policy = Policy(**options)
+    def __init__(
+        self,
+        *,
+        sensitivity: float = 1.0,
+        window: int | None = None,
+        min_size: int = 18,
+        direction: Direction = "both",
+        min_change: float = 0.0,
+        min_relative_change: float = 0.0,
+        log: bool = False,
+        algorithm: Algorithm = "edm-x",
+        alpha: float = 2.0,
+        cycle: str = "auto",
+    ) -> None:
+        given = locals()
+        self.policy = Policy(**{option.name: given[option.name] for option in fields(Policy)})
         self._bank = Bank()
         self._rows = np.array([self._bank.add(self.policy)], np.int32)
         self._per_second = 0
         self._given: deque[tuple[int, Any]] = deque(maxlen=self.policy.capacity)
         self._reported: deque[tuple[int, Any]] = deque(maxlen=REMEMBERED_BREAKOUTS)
 
-    def update(self, timestamp: Any, value: float | None) -> Breakout | None:
+    def update(self, timestamp: Any, value: float | None) -> LiveBreakout | None:
         """Take one sample, and return the breakout that it confirms, with times in the form that they came in.
 
         `timestamp` is a Unix time in s, ms, µs or ns, a counter, a `datetime` or `date`, a `numpy.datetime64` or a
@@ -73,6 +86,8 @@ class StreamDetector:
             return None
         outcome = self._bank.update(self._rows, np.array([time], np.int64), np.array([value], np.float64))
         self._given.append((time, timestamp))
+        if outcome.failed:
+            raise outcome.failed[0][1]
         if not outcome.breakouts:
             return None
         found = outcome.breakouts[0][1]

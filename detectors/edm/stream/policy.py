@@ -72,6 +72,11 @@ class Policy:
         if not 60 * SECOND <= self.period <= 366 * DAY:
             raise ValueError(f'cycle must be {", ".join(_NAMED_CYCLES)}, or a length from "1m" to "366d"')
 
+    def ignores(self, before: float, after: float) -> bool:
+        """Whether a change is under the least that is worth reporting."""
+        change = abs(after - before)
+        return change == 0 or change < self.min_change or change < self.min_relative_change * abs(before)
+
     @property
     def capacity(self) -> int:
         """The length of the window."""

@@ -2,16 +2,17 @@
 
 from edm.stream.model import wander
 from edm.stream.model.history import restart_history
-from edm.stream.model.refit import review
+from edm.stream.model.refit import refit
 from edm.stream.policy import Policy
 from edm.stream.state.layout import STATE_BYTES, STORED_START, Row, blank, record, rings, window
+from edm.stream.thresholds import Thresholds
 
 SCALE_AND_MODEL = ("origin", "unit", "knee", "offset", "slope", "noise", "cycle_hours")
 
 
-def migrate(old_row: Row, old: Policy, new: Policy) -> Row:
+def under_policy(old_row: Row, old: Policy, new: Policy, thresholds: Thresholds) -> Row:
     """Keeps the window, or its newest part if it shrinks, and all that was learned and is still true."""
-    row = blank(new).copy()
+    row = blank(new, thresholds).copy()
     if record(old_row)["samples"] == 0:
         return row
     row[STORED_START:STATE_BYTES] = old_row[STORED_START:STATE_BYTES]
@@ -30,10 +31,10 @@ def migrate(old_row: Row, old: Policy, new: Policy) -> Row:
         restart_history(series)
     if rescaled or old.cycle != new.cycle:
         series["cycle_hours"], series["fitted_hour"] = 0, series["first_hour"]
-    review(series)
+    refit(series)
     if rescaled or old.cycle != new.cycle or old.min_size != new.min_size:
         series["block_count"] = 0
         if series["regime"] >= 2 * new.min_size:
             wander.relearn(series)
-        series["until_block"], series["until_review"] = new.min_size // 2, 0
+        series["until_block"], series["until_refit"] = new.min_size // 2, 0
     return row

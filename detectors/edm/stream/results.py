@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-Kind = Literal["shift", "ramp", "spread"]
+BreakoutKind = Literal["shift", "ramp", "spread"]
 
 
 @dataclass(frozen=True, slots=True)
-class Breakout:
+class LiveBreakout:
     """A lasting change. A `Bank` gives times in microseconds, a `StreamDetector` in the form that it was given."""
 
     timestamp: Any
     """The first sample of the new regime."""
     detected_at: Any
     """The sample that confirmed it."""
-    kind: Kind
+    kind: BreakoutKind
     direction: Literal["up", "down"]
     before: float
     """The median before, in the metric's own unit. For a change of spread, the median distance between samples."""
@@ -25,8 +25,12 @@ class Breakout:
     algorithm: str
     statistic: float
     p_value: float
-    reverts: tuple[Any, Kind] | None = None
+    reverts: tuple[Any, BreakoutKind] | None = None
     """The timestamp and kind of the earlier breakout of this series that this one undoes."""
+
+
+Breakout = LiveBreakout
+"""Its name in the first release, which pickles hold."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,15 +48,19 @@ class Status:
     level: float | None = None
     smallest_change: float | None = None
     """The smallest shift that would alert now, if it lasted."""
+    statistic: float | None = None
+    """EDM's statistic for a split `min_size` samples ago, with distances in noises. Near 0 where nothing changes."""
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     """What came of a batch of samples."""
 
-    breakouts: list[tuple[int, Breakout]]
+    breakouts: list[tuple[int, LiveBreakout]]
     """Each with its row, in the order of the samples that confirmed them."""
     late: int
     """Samples dropped for being older than their series' newest."""
     repeated: int
     """Samples dropped because their series' window already has that timestamp."""
+    failed: list[tuple[int, Exception]]
+    """Rows that raised an error, and were reset at that sample."""

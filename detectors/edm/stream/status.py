@@ -1,18 +1,21 @@
 """What a series has learned, in its metric's unit."""
 
 from edm.kernels.order_statistics import median
-from edm.stream.decide.candidates import smallest_changes
+from edm.stream.model.yardsticks import smallest_changes
 from edm.stream.policy import DAY, HOUR, WEEK, Policy
 from edm.stream.results import Status
 from edm.stream.state import units
-from edm.stream.state.layout import Row, record, window
+from edm.stream.state.layout import Row, Series, record, window
+from edm.stream.window import sliding
 
 CYCLE_NAMES = {HOUR: "hourly", DAY: "daily", WEEK: "weekly"}
 
 
 def status_of(row: Row, policy: Policy) -> Status:
     """Leaves the row as it is."""
-    series = record(row)
+    series = record(row.copy())
+    if not series["indexed"]:
+        sliding.reindex(series)
     samples, warm_up = int(series["samples"]), int(series["warm_up"])
     if samples < warm_up:
         return Status(False, f"warming up: {samples} of {warm_up} samples", samples)
@@ -36,4 +39,16 @@ def status_of(row: Row, policy: Policy) -> Status:
         noise=abs(units.size_at(series, level, float(series["noise"]))),
         level=level,
         smallest_change=smallest,
+        statistic=running_statistic(series, policy) if regime >= needed else None,
     )
+
+
+def running_statistic(series: Series, policy: Policy) -> float:
+    """EDM-X's from the heaps' medians, and head's or tail's from the trees' median distances."""
+    noise = max(float(series["noise"]), float(series["grain"]))
+    weight = policy.min_size * (1 - policy.min_size / int(series["regime"]))
+    if policy.algorithm == "edm-x":
+        return weight * ((sliding.recent_median(series) - sliding.baseline_median(series)) / noise) ** 2
+    leaves = sliding.between_leaf(series), sliding.baseline_leaf(series), sliding.recent_leaf(series)
+    between, baseline, recent = ((sliding.distance_in(series, leaf) / noise) ** policy.alpha for leaf in leaves)
+    return float(weight * (2 * between - baseline - recent))

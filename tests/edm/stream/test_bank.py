@@ -5,15 +5,17 @@ import struct
 import subprocess
 import sys
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edm.stream import bank as bank_module
 from edm.stream.bank import Bank
 from edm.stream.policy import Policy
-from edm.stream.state import layout
+from edm.stream.state.formats import FORMATS
 from edm.stream.state.storage import NewerFormat
 from tests.edm.stream.timelines import HOUR, MINUTE, clock, feed, noise, step
 from tests.needs import ROOT
@@ -168,11 +170,63 @@ def test_damage_with_a_right_checksum_is_refused_or_harmless():
     assert refused > 100
 
 
-def test_the_stored_layout_is_that_of_version_1():
-    """If this fails, old checkpoints would be misread. Give the format a new version, and read the old one too."""
-    fields = [(name, *map(str, layout.STATE.fields[name][:1])) for name, *_ in layout.STORED]
-    offsets = [layout.STATE.fields[name][1] - layout.STORED_START for name, _ in fields]
-    assert hashlib.sha256(repr((fields, offsets, layout.ENTRY.descr)).encode()).hexdigest()[:12] == "1422d3c18346"
+@pytest.mark.parametrize(
+    "rewrite", [lambda data: data[:4] + b"\x09" + data[5:], lambda data: data.replace(b'"alpha"', b'"omega"')]
+)
+def test_a_later_version_or_option_is_newer_and_not_damaged(rewrite):
+    data = rewrite(dumped())
+    with pytest.raises(NewerFormat):
+        Bank().load(data[:8] + struct.pack("<I", zlib.crc32(data[12:])) + data[12:])
+
+
+def test_released_formats_never_change():
+    """If this fails, old checkpoints would be misread. Put the change in a new version."""
+    digests = {version: hashlib.sha256(str(one.descr).encode()).hexdigest()[:12] for version, one in FORMATS.items()}
+    assert digests == {1: "574f91fef2ad"}
+
+
+def test_a_series_of_format_1_goes_on_with_what_it_learned():
+    """The file is the first release's dump of the first 3,000 of these samples."""
+    times, values = clock(3100), 100 + 20 * np.sin(np.arange(3100) * np.pi / 144) + noise(3100) + 30 * step(3100, 1500)
+    bank = Bank()
+    (row,) = bank.load(Path(__file__).with_name("format-1.edms").read_bytes())
+    np.testing.assert_allclose(bank.window(row)[1], values[:3000][-216:])
+    assert (bank.status(row).cycle, bank.status(row).reason) == ("daily", "watching")
+    (found,) = feed(bank, row, times[3000:], values[3000:] - 30 * step(100, 10))
+    assert (found.timestamp, found.reverts) == (times[3010], (times[1500], "shift"))
+
+
+@pytest.mark.parametrize("batches", [1, 7])
+def test_an_error_in_one_series_resets_that_series_alone(monkeypatch, batches):
+    def decide(row, policy, *rest):
+        return 1 / 0 if policy.log else real(row, policy, *rest)
+
+    real, bank = bank_module.decide, Bank()
+    monkeypatch.setattr(bank_module, "decide", decide)
+    rows = np.tile([bank.add(Policy(log=True)), bank.add(Policy())], 400)
+    columns = rows, clock(400).repeat(2), (50 + noise(400) + 20 * step(400, 300)).repeat(2)
+    outcomes = [bank.update(*part) for part in zip(*(np.array_split(c, batches) for c in columns), strict=True)]
+    assert [(row, type(error)) for one in outcomes for row, error in one.failed] == [(0, ZeroDivisionError)]
+    assert [row for one in outcomes for row, _ in one.breakouts] == [1]
+    assert [bank.status(row).samples for row in (0, 1)] == [400 - 318, 400]
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("cycle", ["auto", "weekly", "daily"])
+def test_office_hours_and_long_gaps(seed, cycle):
+    """With NUMBA_BOUNDSCHECK, a kernel that reads outside an array fails here."""
+    rng = np.random.default_rng(seed)
+    hour = np.arange(0, 60 * 24, rng.choice([0.25, 1, 5]))
+    day = (hour // 24).astype(int)
+    opens, closes = rng.integers(0, 10, 9)[day // 7], rng.integers(12, 25, 9)[day // 7]
+    away = rng.integers(8, 40)
+    hour = hour[(hour % 24 >= opens) & (hour % 24 < closes) & ((day < away) | (day >= away + rng.integers(0, 25)))]
+    values = (50 + 20 * np.sin(hour * np.pi / 12)) * np.where(hour // 24 % 7 > 4, 0.3, 1) + noise(len(hour), seed)
+    bank = Bank()
+    row = bank.add(Policy(cycle=cycle))
+    for part in np.array_split(np.arange(len(hour)), 30):
+        feed(bank, row, clock(1) + (hour[part] * 3.6e9).astype(np.int64), values[part])
+        assert (bank.status(row).noise or 0) < 100
 
 
 def test_nothing_compiles_after_compile_kernels():

@@ -9,6 +9,7 @@ import pytest
 
 import edm
 from edm.stream import detector
+from edm.stream.policy import Policy
 from tests.edm.stream.timelines import noise, step
 
 VALUES = 50 + noise(900) + 20 * (step(900, 300) - step(900, 700))
@@ -52,3 +53,10 @@ def test_a_bad_timestamp_is_refused(timestamp, error):
 def test_the_docstrings_example():
     failed, attempted = doctest.testmod(detector)
     assert (failed, attempted > 0) == (0, True)
+
+
+def test_its_keywords_are_the_policys_and_its_results_are_exported():
+    stream = edm.StreamDetector()
+    assert stream.policy == Policy()
+    assert edm.StreamDetector(min_size=30, log=True).policy == Policy(min_size=30, log=True)
+    assert {type(stream.update(*sample)) for sample in enumerate(VALUES)} == {edm.LiveBreakout, type(None)}

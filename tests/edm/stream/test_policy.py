@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from edm.paper.methods import METHODS, edm_x
+from edm.stream.bank import Bank
 from edm.stream.policy import Policy
-from tests.edm.stream.timelines import breakouts, noise, places, step, watch
+from edm.stream.thresholds import Thresholds
+from tests.edm.stream.timelines import breakouts, clock, feed, noise, places, step, watch
 
 N = 1500
 UP_THEN_DOWN = 100 + noise(N) + 10 * step(N, 500) - 30 * step(N, 1000)
@@ -87,3 +90,15 @@ def test_the_logarithm_makes_growth_a_steady_trend_and_reports_in_the_metrics_un
 def test_a_bad_option_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         Policy(**options)
+
+
+def test_the_permutation_test_decides(monkeypatch):
+    """Trials that always match the statistic make every change look like chance."""
+    monkeypatch.setitem(METHODS, "edm-x", lambda *given: (edm_x(*given)[0], lambda first, past: [1] * (past - first)))
+    assert places(UP_THEN_DOWN) == []
+
+
+def test_thresholds_reach_the_kernels():
+    bank = Bank(Thresholds(least_shift=20))
+    found = feed(bank, bank.add(Policy()), clock(N), UP_THEN_DOWN)
+    assert [each.timestamp for each in found] == [clock(N)[1000]]

@@ -25,7 +25,10 @@ def clock(count, interval=5 * MINUTE):
 
 
 def feed(bank, row, times, values):
-    return [found for _, found in bank.update(np.full(len(times), row), times, values).breakouts]
+    outcome = bank.update(np.full(len(times), row), times, values)
+    for _, error in outcome.failed:
+        raise error
+    return [found for _, found in outcome.breakouts]
 
 
 def watch(values, interval=5 * MINUTE, times=None, **options):

@@ -6,19 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from edm.kernels.order_statistics import Floats
-from edm.paper import head_tail
-from edm.paper.permutation import permutation_test
-from edm.paper.scan import scan
+from edm.paper.methods import DEPTH, METHODS, Options
+from edm.paper.significance import PermutationTest
 from edm.stream.decide.evidence import Evidence
-from edm.stream.policy import Policy
 
 PERMUTATIONS = 199
-LEVEL = 0.05
 BASELINE_IN_LENGTHS = 4
 """The test sees this much baseline for each sample of the change. More would cost time and add little power."""
 FEWEST_BLOCKS = 6
 """Fewer blocks of new samples would come together by chance too often for any change to pass."""
-DEPTH = 10
 
 
 class Confirmation(NamedTuple):
@@ -27,9 +23,9 @@ class Confirmation(NamedTuple):
     p_value: float
 
 
-def confirm(evidence: Evidence, values: Floats, policy: Policy) -> Confirmation | None:
-    """Test `values`, which are the residuals or their spread signal. None where chance could explain the change."""
-    candidate, length = evidence.candidate, evidence.length
+def confirm(evidence: Evidence, values: Floats) -> Confirmation:
+    """Test `values`, which are the residuals or their spread signal."""
+    candidate, length, policy = evidence.candidate, evidence.length, evidence.policy
     baseline = min(evidence.split, BASELINE_IN_LENGTHS * length)
     low, high = sorted((candidate.before, candidate.after))
     reach = high - low + candidate.noise
@@ -41,14 +37,8 @@ def confirm(evidence: Evidence, values: Floats, policy: Policy) -> Confirmation 
 
     size = min(evidence.min_size, baseline)
     block = max(min(int(evidence.correlation), length // FEWEST_BLOCKS), 1)
-    if policy.algorithm == "edm-x":
-        statistic = scan(values, size).statistic
-        p_value = permutation_test(values, size, statistic, PERMUTATIONS, LEVEL, block, seed)
-    else:
-        options = (size, float(policy.alpha), DEPTH, policy.algorithm == "edm-tail")
-        statistic = head_tail.scan(values, *options).statistic
-        p_value = head_tail.permutation_test(values, *options, statistic, PERMUTATIONS, LEVEL, block, seed)
-    return Confirmation(statistic, p_value) if p_value <= LEVEL else None
+    best, trials = METHODS[policy.algorithm](values, Options(size, float(policy.alpha), DEPTH, seed, block))
+    return Confirmation(best.statistic, PermutationTest(PERMUTATIONS, evidence.limits.level, seed, 1).p_value(trials))
 
 
 def _ranks(values: Floats, seed: int) -> Floats:

@@ -2,36 +2,59 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from edm.kernels.order_statistics import Floats, median
-from edm.stream.decide.candidates import LEVEL_ERROR, Candidate
+from edm.stream.decide.candidates import SPREAD_VIEW, Candidate
+from edm.stream.decide.shapes import Ramp, cost_of, fit_ramp
+from edm.stream.model.robust import median_distance
+from edm.stream.model.yardsticks import LEVEL_ERROR
+from edm.stream.policy import Policy
+from edm.stream.state import units
 from edm.stream.state.layout import Row, Series, Times, record, window
+from edm.stream.thresholds import Thresholds
 from edm.stream.window.residuals import regime_residuals
 
-DECISIVE = 4.0
-"""One fit beats another if its total absolute deviation is less by this many noises: odds of about 100 to 1."""
+
+class Held(NamedTuple):
+    """Why a candidate is not reported now, and what the series should learn from it."""
+
+    reason: str
+    refit: bool = False
+    """Bring the model up to date at the next sample."""
+    refit_cycle: bool = False
+    slope: float | None = None
+    restart: int | None = None
+    """Begin a new regime at this sample of the evidence."""
+    went_on: float | None = None
+    """The last breakout has gone on by this much, in the metric's unit."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Evidence:
-    """The samples that were examined, oldest first, and the candidate among them."""
+    """The samples that were examined, oldest first, and the candidate among them. It changes nothing in the series."""
 
     series: Series
-    min_size: int
+    policy: Policy
+    limits: Thresholds
     times: Times
     values: Floats
     residuals: Floats
     candidate: Candidate
 
     @classmethod
-    def gather(cls, row: Row, candidate: Candidate) -> Self:
+    def gather(cls, row: Row, policy: Policy, limits: Thresholds, candidate: Candidate) -> Self:
         series, (times, values) = record(row), window(row)
         residuals = regime_residuals(series)[-candidate.samples :]
         count = len(residuals)
-        return cls(series, int(series["min_size"]), times[-count:], values[-count:], residuals, candidate)
+        return cls(series, policy, limits, times[-count:], values[-count:], residuals, candidate)
+
+    @property
+    def min_size(self) -> int:
+        return int(self.policy.min_size)
 
     @property
     def split(self) -> int:
@@ -52,16 +75,69 @@ class Evidence:
         independent = LEVEL_ERROR * self.candidate.noise * math.sqrt(1 / self.split + 1 / self.length)
         return min(max(self.candidate.error / independent, 1.0) ** 2, self.min_size) if independent else 1.0
 
-    @property
+    @cached_property
     def margin(self) -> float:
         """By how much one fit must beat another to be believed."""
-        return DECISIVE * max(self.candidate.noise, float(self.series["resolution"])) * math.sqrt(self.correlation)
+        noise = max(self.candidate.noise, float(self.series["resolution"]))
+        return self.limits.decisive * noise * math.sqrt(self.correlation)
 
     def step_in(self, values: Floats) -> float:
         """How far the median of `values` moves at the split."""
         return median(values[self.split :]) - median(values[: self.split])
 
-    def tamed(self) -> Floats:
+    @cached_property
+    def clipped(self) -> Floats:
         """The residuals with their spikes cut short, so that sums of deviations keep their precision."""
         reach = 10 * (abs(self.change) + self.candidate.noise)
         return np.minimum(np.maximum(self.residuals, self.candidate.before - reach), self.candidate.before + reach)
+
+    @cached_property
+    def step_cost(self) -> float:
+        return cost_of(self.clipped, self.split, self.split, self.candidate.before, self.candidate.after)
+
+    @cached_property
+    def ramp(self) -> Ramp:
+        return fit_ramp(self.clipped, self.split, self.min_size // 2)
+
+    @property
+    def best_cost(self) -> float:
+        return min(self.step_cost, self.ramp.cost)
+
+    @property
+    def gradual(self) -> bool:
+        """Whether it is clearly a ramp."""
+        return self.ramp.cost + self.margin < self.step_cost
+
+    @property
+    def abrupt(self) -> bool:
+        """Whether it is clearly a step."""
+        return self.step_cost + self.margin <= self.ramp.cost
+
+    @cached_property
+    def spreads(self) -> tuple[float, float]:
+        """The median distance between residuals, on each side."""
+        return median_distance(self.residuals[: self.split]), median_distance(self.residuals[self.split :])
+
+    @property
+    def spread_ratio(self) -> float:
+        before, after = self.spreads
+        return after / before if before else math.inf
+
+    @cached_property
+    def figures(self) -> tuple[float, float]:
+        """`before` and `after`, as an event would give them."""
+        if self.candidate.view == SPREAD_VIEW:
+            before, after = (abs(units.size_at(self.series, median(self.values), each)) for each in self.spreads)
+            return before, after
+        if self.gradual:
+            return self.medians(self.ramp.start, min(self.ramp.end, len(self.times) - self.min_size // 3))
+        return self.medians(self.split, self.split)
+
+    def medians(self, old_end: int, new_start: int) -> tuple[float, float]:
+        """In the metric's unit. On a cycle or a trend, `before` is where the new samples would have been."""
+        series, old_end = self.series, max(old_end, self.min_size // 2)
+        after = median(self.values[new_start:])
+        if not (series["cycle_hours"] or series["slope"]):
+            return median(self.values[:old_end]), after
+        change = median(self.residuals[new_start:]) - median(self.residuals[:old_end])
+        return units.moved(series, after, -change), after

@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from edm.kernels.order_statistics import Floats, median
 from edm.stream.decide.evidence import Evidence
 from edm.stream.model import wander
-from edm.stream.model.refit import review
-from edm.stream.state.layout import BLOCKS, Series
+from edm.stream.model.refit import refit
+from edm.stream.state.formats import BLOCKS
+from edm.stream.state.layout import Series
 from edm.stream.window.residuals import LARGEST
-
-MOST_PAIRED = 48
-"""Median distances pair up at most this many samples."""
 
 
 def restart(evidence: Evidence, start: int, *, burst: bool = False, ramp: bool = False) -> None:
@@ -30,7 +27,7 @@ def restart(evidence: Evidence, start: int, *, burst: bool = False, ramp: bool =
     # A ramp that outlasts the window is a trend.
     series["ramping"] = ramp * np.sign(evidence.change) * (series["capacity"] // evidence.min_size)
     series["regime"], series["indexed"] = len(evidence.times) - start, False
-    review(series)
+    refit(series)
 
 
 def rescale_wander(series: Series, ratio: float) -> None:
@@ -38,10 +35,3 @@ def rescale_wander(series: Series, ratio: float) -> None:
     if 0 < ratio < LARGEST:
         series["level_blocks"] = np.clip(series["level_blocks"].astype(np.float64) * ratio, -LARGEST, LARGEST)
         series["usual_noise"] *= ratio
-
-
-def median_distance(values: Floats) -> float:
-    """The median distance between two of the values: the paper's measure of spread."""
-    some = values[:: -(-len(values) // MOST_PAIRED)] / 2 if len(values) > 1 else np.zeros(2)
-    distances = np.abs(some[:, None] - some)
-    return 2 * median(distances[~np.tri(len(some), dtype=bool)])

@@ -12,7 +12,8 @@ from edm.stream.model.levelling import levelled, regime_starts
 from edm.stream.model.profile import set_profile
 from edm.stream.model.robust import noise_of
 from edm.stream.policy import DAY
-from edm.stream.state.layout import HISTORY_HOURS, HOURS_A_DAY, HOURS_A_WEEK, LEARN_CYCLE, Series, slot_of, times_of
+from edm.stream.state.formats import HISTORY_HOURS, HOURS_A_DAY, HOURS_A_WEEK
+from edm.stream.state.layout import LEARN_CYCLE, Series, slot_of, times_of
 from edm.stream.window.residuals import clip, set_slope
 
 OFF_PHASE_LAGS = (5, 8, 12, 15)

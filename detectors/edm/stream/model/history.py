@@ -4,11 +4,12 @@ import numpy as np
 
 from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, median
-from edm.stream.state.layout import HISTORY_HOURS, PICKS_AN_HOUR, Series, slot_of, times_of, values_of
+from edm.stream.state.formats import HISTORY_HOURS, SAMPLES_AN_HOUR
+from edm.stream.state.layout import Series, slot_of, times_of, values_of
 from edm.stream.window.residuals import hour_of, scaled
 
 PHASE_MEMORY = 256
-"""How many picks the typical place of a sample in its hour is averaged over."""
+"""How many samples the typical place of a sample in its hour is averaged over."""
 
 
 @inline_kernel
@@ -17,25 +18,27 @@ def remember(series: Series, time: int, level: float) -> None:
     hour, part = hour_of(series, time)
     if hour != series.hour:
         _close_hour(series, hour)
-    pick = min(int(part * PICKS_AN_HOUR), PICKS_AN_HOUR - 1)
-    if series.pick_count == 0 or (pick > series.last_pick and series.pick_count < PICKS_AN_HOUR):
-        series.picks[series.pick_count] = level
-        series.pick_count, series.last_pick = series.pick_count + 1, pick
+    sixteenth = min(int(part * SAMPLES_AN_HOUR), SAMPLES_AN_HOUR - 1)
+    if series.hour_sample_count == 0 or (
+        sixteenth > series.last_sixteenth and series.hour_sample_count < SAMPLES_AN_HOUR
+    ):
+        series.hour_samples[series.hour_sample_count] = level
+        series.hour_sample_count, series.last_sixteenth = series.hour_sample_count + 1, sixteenth
         series.phase += (part - series.phase) / min(series.samples + 1, PHASE_MEMORY)
 
 
 @kernel
 def _close_hour(series: Series, next_hour: int) -> None:
-    level = series.picks[0] if series.pick_count else np.nan
-    if series.pick_count > 1:  # A series sampled hourly comes here at every sample.
-        picks = np.empty(series.pick_count, np.float64)
-        for i in range(series.pick_count):
-            picks[i] = series.picks[i]
-        level = median(picks)
+    level = series.hour_samples[0] if series.hour_sample_count else np.nan
+    if series.hour_sample_count > 1:  # A series sampled hourly comes here at every sample.
+        hour_samples = np.empty(series.hour_sample_count, np.float64)
+        for i in range(series.hour_sample_count):
+            hour_samples[i] = series.hour_samples[i]
+        level = median(hour_samples)
     series.history[series.hour % HISTORY_HOURS] = level
     for hour in range(max(series.hour + 1, next_hour - HISTORY_HOURS), next_hour):
         series.history[hour % HISTORY_HOURS] = np.nan
-    series.hour, series.pick_count = next_hour, 0
+    series.hour, series.hour_sample_count = next_hour, 0
 
 
 @kernel
@@ -55,7 +58,7 @@ def restart_history(series: Series) -> None:
     """Forget the history, and take it anew from the window."""
     times, values = times_of(series), values_of(series)
     series.hour = series.first_hour = series.fitted_hour = hour_of(series, times[slot_of(series, series.filled - 1)])[0]
-    series.pick_count = 0
+    series.hour_sample_count = 0
     samples, series.samples = series.samples, 0
     for age in range(series.filled - 1, -1, -1):
         remember(series, times[slot_of(series, age)], scaled(series, values[slot_of(series, age)]))

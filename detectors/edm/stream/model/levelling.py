@@ -13,7 +13,8 @@ from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, median
 from edm.stream.model.profile import PERIODS_IN_PROFILE, gather
 from edm.stream.model.robust import noise_of
-from edm.stream.state.layout import LEDGER_LENGTH, SPREAD, Series, ledger_of
+from edm.stream.state.formats import RECENT_BREAKOUTS
+from edm.stream.state.layout import SPREAD, Series, recent_breakouts_of
 from edm.stream.window.residuals import hour_of
 
 LONGEST_BRIDGE = 8
@@ -75,10 +76,10 @@ def _bridged(history: Floats) -> Floats:
 @kernel
 def regime_starts(series: Series, count: int) -> np.ndarray:
     """Where each regime begins in a history of `count` hours, then `count`."""
-    starts, found = np.empty(LEDGER_LENGTH + 2, np.int64), 1
+    starts, found = np.empty(RECENT_BREAKOUTS + 2, np.int64), 1
     starts[0] = 0
-    for i in range(LEDGER_LENGTH - 1, -1, -1):
-        entry = ledger_of(series)[i]
+    for i in range(RECENT_BREAKOUTS - 1, -1, -1):
+        entry = recent_breakouts_of(series)[i]
         hour, part = hour_of(series, entry.time)
         start = hour + (part > series.phase + 1e-6) - (series.hour - count)
         if entry.kind != 0 and entry.kind != SPREAD and starts[found - 1] < start < count:

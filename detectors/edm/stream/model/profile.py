@@ -6,7 +6,8 @@ import numpy as np
 
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, median
-from edm.stream.state.layout import HOURS_A_DAY, Series, slot_of, times_of
+from edm.stream.state.formats import HOURS_A_DAY
+from edm.stream.state.layout import Series, slot_of, times_of
 from edm.stream.window.residuals import LARGEST, clip, hour_of
 
 PERIODS_IN_PROFILE = 7
@@ -57,6 +58,8 @@ def _outside_votes(levels: Floats, last: int, period: int, wanted: int, votes: F
     if wanted == 2:
         newest = last + (len(levels) - 1 - last) // HOURS_A_DAY * HOURS_A_DAY
         count = gather(levels, newest, period // 7, votes[1:])
+        if count == 0:  # No day of the last week has this hour.
+            return 1
         votes[1] = median(votes[1 : 1 + count])
     return wanted
 

@@ -1,17 +1,18 @@
 """Every few dozen samples, and after a breakout, a series' model and yardsticks are brought up to date."""
 
 from edm.kernels.jit import inline_kernel, kernel
-from edm.stream.decide.candidates import level_differs, smallest_changes
 from edm.stream.model import wander
 from edm.stream.model.cycle import fit_cycle
 from edm.stream.model.robust import level_of, noise_of
 from edm.stream.model.scale import SLACK, reframe
 from edm.stream.model.trend import better_slope
-from edm.stream.state.layout import HISTORY_HOURS, NEWEST, Series, ledger_of, slot_of, times_of, values_of
+from edm.stream.model.yardsticks import level_differs, smallest_changes
+from edm.stream.state.formats import HISTORY_HOURS
+from edm.stream.state.layout import NEWEST, SPREAD, Series, recent_breakouts_of, slot_of, times_of, values_of
 from edm.stream.window.residuals import clip, regime_residuals, scaled, set_slope
 from edm.stream.window.sliding import GRAINS_A_NOISE, LEAVES_AN_OCTAVE, baseline_median, leaf_of, recent_median, reindex
 
-REVIEW_IN_MIN_SIZES = 4
+REFIT_IN_MIN_SIZES = 4
 HOURS_BETWEEN_FITS = (6, 47)
 NEW_SHARE = 1 / 8
 """The cycle is fitted again when this share of the history is new, within those limits."""
@@ -30,7 +31,7 @@ STILL_RISING = 0.5
 """A ramp goes on while it rises this many noises in `min_size` samples."""
 
 
-def review(series: Series) -> None:
+def refit(series: Series) -> None:
     """Kernels make these two calls themselves: one more layer would add seconds of compiling."""
     recalibrate(series, remodel(series))
 
@@ -70,7 +71,7 @@ def remodel(series: Series) -> bool:
 @kernel
 def recalibrate(series: Series, outdated: bool) -> None:
     """Update the yardsticks, and index the window anew if the model has changed."""
-    series.until_review = series.min_size * (1 if _is_young(series) else REVIEW_IN_MIN_SIZES)
+    series.until_refit = series.min_size * (1 if _is_young(series) else REFIT_IN_MIN_SIZES)
     series.resolution = _resolution(series)
     grain = max(series.noise, series.resolution) / GRAINS_A_NOISE
     if grain > 0 and not 1 / GRAIN_SLACK < grain / series.grain < GRAIN_SLACK:
@@ -78,7 +79,7 @@ def recalibrate(series: Series, outdated: bool) -> None:
     if not series.indexed:
         reindex(series)
 
-    remembered = max(series.block_count // (2 * REVIEW_IN_MIN_SIZES), 1)
+    remembered = max(series.block_count // (2 * REFIT_IN_MIN_SIZES), 1)
     if not is_settling(series):
         series.usual_noise += (series.noise - series.usual_noise) / (1 if outdated else remembered)
     if not _is_young(series):
@@ -98,7 +99,7 @@ def recalibrate(series: Series, outdated: bool) -> None:
 
 @inline_kernel
 def _is_young(series: Series) -> bool:
-    return series.samples < series.warm_up or series.regime < REVIEW_IN_MIN_SIZES * series.min_size  # type: ignore[no-any-return]
+    return series.samples < series.warm_up or series.regime < REFIT_IN_MIN_SIZES * series.min_size  # type: ignore[no-any-return]
 
 
 @inline_kernel
@@ -116,8 +117,10 @@ def _trail_ramp(series: Series) -> None:
         return
     series.ramping -= 1 if series.ramping > 0 else -1
     series.regime, series.indexed = series.min_size, False
-    if not series.log:
-        ledger_of(series)[0].change += 2 * rise * series.unit
+    for breakout in recent_breakouts_of(series):
+        if breakout.kind != SPREAD:
+            breakout.change += 0.0 if series.log else 2 * rise * series.unit
+            break
 
 
 @inline_kernel
@@ -125,7 +128,7 @@ def _fit_due(series: Series) -> bool:
     wait = clip(NEW_SHARE * (series.hour - series.first_hour), HOURS_BETWEEN_FITS[0], HOURS_BETWEEN_FITS[1])
     if series.hour - series.first_hour > HISTORY_HOURS:  # With few samples an hour, a fit is dear and learns little.
         wait = max(wait, (series.newest - times_of(series)[slot_of(series, series.filled - 1)]) / series.hour_length)
-    last = ledger_of(series)[0]
+    last = recent_breakouts_of(series)[0]
     if last.kind != 0 and series.newest - last.time < RESHAPING_HOURS * series.hour_length:
         wait = HOURS_BETWEEN_FITS[0] / 2
     return series.hour - series.fitted_hour >= wait  # type: ignore[no-any-return]

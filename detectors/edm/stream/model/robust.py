@@ -10,6 +10,8 @@ from edm.kernels.order_statistics import Floats, median, rank, select
 ONE_SIGMA_TAIL = 0.16
 REACH = 1.5
 """Values count as at most this many noises from their median: Huber's constant."""
+MOST_PAIRED = 48
+"""Median distances pair up at most this many samples."""
 
 
 @kernel
@@ -53,3 +55,10 @@ def rank_score(values: Floats, split: int) -> float:
     for i in range(split, count):
         total += centred[ranks[i]]
     return total / math.sqrt(squares * split * (count - split) / (count * (count - 1))) if squares else 0.0
+
+
+def median_distance(values: Floats) -> float:
+    """The median distance between two of the values: the paper's measure of spread."""
+    some = values[:: -(-len(values) // MOST_PAIRED)] / 2 if len(values) > 1 else np.zeros(2)
+    distances = np.abs(some[:, None] - some)
+    return 2 * median(distances[~np.tri(len(some), dtype=bool)])

@@ -4,17 +4,8 @@ import numpy as np
 
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import median
-from edm.stream.state.layout import (
-    BLOCKS,
-    HISTORY_HOURS,
-    HOURS_A_WEEK,
-    NO_MARK,
-    NOISE_MARKS,
-    PICKS_AN_HOUR,
-    Series,
-    slot_of,
-    values_of,
-)
+from edm.stream.state.formats import BLOCKS, HISTORY_HOURS, HOURS_A_WEEK, NOISE_MEMORY, SAMPLES_AN_HOUR
+from edm.stream.state.layout import NO_NOISE, Series, slot_of, values_of
 from edm.stream.window.residuals import LARGEST, clip, transformed
 
 SLACK = 1e3
@@ -42,16 +33,16 @@ def reframe(series: Series) -> bool:
     for i in range(HISTORY_HOURS):
         if series.history[i] == series.history[i]:
             series.history[i] = clip(series.history[i] * factor + shift, -LARGEST, LARGEST)
-    for i in range(PICKS_AN_HOUR):
-        series.picks[i] = clip(series.picks[i] * factor + shift, -LARGEST, LARGEST)
+    for i in range(SAMPLES_AN_HOUR):
+        series.hour_samples[i] = clip(series.hour_samples[i] * factor + shift, -LARGEST, LARGEST)
     for i in range(HOURS_A_WEEK):
         series.profile[i] = clip(series.profile[i] * factor, -LARGEST, LARGEST)
     for i in range(BLOCKS):
         series.level_blocks[i] = clip(series.level_blocks[i] * factor, -LARGEST, LARGEST)
     if factor > SLACK * SLACK:  # How it wandered on so much larger a scale says nothing now.
         series.block_count, series.usual_noise = 0, 0.0
-    for i in range(NOISE_MARKS):
-        series.noise_marks[i] = NO_MARK
+    for i in range(NOISE_MEMORY):
+        series.noise_history[i] = NO_NOISE
     series.slope = clip(series.slope * factor, -LARGEST, LARGEST)
     series.usual_noise = min(series.usual_noise * factor, LARGEST)
     series.cycle_error = min(series.cycle_error * factor, LARGEST)

@@ -12,21 +12,18 @@ import numpy as np
 from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, median, select
 from edm.stream.model.robust import level_of
-from edm.stream.state.layout import BLOCKS, NOISE_MARKS, Series, residuals_of, slot_of
+from edm.stream.state.formats import BLOCKS, NOISE_MEMORY
+from edm.stream.state.layout import Series, residuals_of, slot_of
+from edm.stream.thresholds import Thresholds
 from edm.stream.window.sliding import LEAVES_AN_OCTAVE
 
 USUAL_SHARE = 0.84
 OUTLIER_IN_USUALS = 2.5
 """A note counts for at most 3.5σ, so that a rare burst does not numb the series."""
-DOUBT = 3.0
-"""Wander measured on `n` stretches is taken to be 1 + DOUBT/n times as large, much as Student's t would have it."""
-LIKE_SIZE = 0.6
-LIKE_LENGTH = 0.5
-"""An earlier excursion is a precedent if it had this share of a candidate's size, and of its length."""
 LEAVES_A_LOG = LEAVES_AN_OCTAVE / math.log(2)
 DISTANCE_RANGE = 32
 """Distances count as within this factor of the noise, so that ties have a logarithm."""
-MARKS_A_LOG = 8
+STEPS_A_LOG = 8
 STEPS_A_LEAF = 4
 """Notes of spread are stored in a byte."""
 
@@ -61,17 +58,17 @@ def note_block(series: Series, age: int) -> None:
 
 
 @kernel
-def noise_mark(noise: float) -> int:
+def noise_byte(noise: float) -> int:
     """A noise in a byte, as its logarithm."""
-    return round(min(max(MARKS_A_LOG * math.log(noise + 1e-300), -127.0), 127.0))
+    return round(min(max(STEPS_A_LOG * math.log(noise + 1e-300), -127.0), 127.0))
 
 
 @kernel
 def note_noise(series: Series) -> None:
-    marks = series.noise_marks
-    for age in range(NOISE_MARKS - 1, 0, -1):
-        marks[age] = marks[age - 1]
-    marks[0] = noise_mark(series.noise)
+    history = series.noise_history
+    for age in range(NOISE_MEMORY - 1, 0, -1):
+        history[age] = history[age - 1]
+    history[0] = noise_byte(series.noise)
 
 
 @kernel
@@ -99,50 +96,50 @@ def notes(series: Series, of_spread: bool, skipped: int) -> Floats:
 
 
 @kernel
-def jumps(strays: Floats) -> Floats:
+def jumps(block_offsets: Floats) -> Floats:
     """Each note less the median of the four that end a block before it: what is left of wander at short range."""
-    found = np.empty(max(len(strays) - 5, 0), np.float64)
+    found = np.empty(max(len(block_offsets) - 5, 0), np.float64)
     for i in range(len(found)):
-        a, b, c, d = strays[i], strays[i + 1], strays[i + 2], strays[i + 3]
-        found[i] = strays[i + 5] - (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d))) / 2
+        a, b, c, d = block_offsets[i], block_offsets[i + 1], block_offsets[i + 2], block_offsets[i + 3]
+        found[i] = block_offsets[i + 5] - (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d))) / 2
     return found
 
 
 @kernel
-def wander(strays: Floats, blocks: float) -> float:
+def wander(limits: Thresholds, block_offsets: Floats, blocks: float) -> float:
     """The standard deviation to expect of the level over this many blocks. Infinite with too few notes."""
-    count = len(strays)
+    count = len(block_offsets)
     if count < 4:
         return math.inf
     sizes = np.empty(count, np.float64)
     for i in range(count):
-        sizes[i] = abs(strays[i])
+        sizes[i] = abs(block_offsets[i])
     limit = OUTLIER_IN_USUALS * select(sizes, int(USUAL_SHARE * count))
     for i in range(count):
-        sizes[i] = min(max(strays[i], -limit), limit)
+        sizes[i] = min(max(block_offsets[i], -limit), limit)
     span = max(min(int(blocks + 0.5), count // 4), 1)
     # Long stretches are few, and may have been calm by luck. They wander at least as independent short ones would.
     short = min(span, 2)
     deviation = max(_deviation(sizes, span), _deviation(sizes, short) * math.sqrt(short / span))
-    return deviation * (1 + DOUBT * span / count)
+    return deviation * (1 + limits.doubt * span / count)
 
 
 @kernel
-def _deviation(strays: Floats, span: int) -> float:
+def _deviation(block_offsets: Floats, span: int) -> float:
     """The root mean square of the means of `span` notes in a row."""
     total = squares = 0.0
-    for i in range(len(strays)):
-        total += strays[i] - (strays[i - span] if i >= span else 0.0)
+    for i in range(len(block_offsets)):
+        total += block_offsets[i] - (block_offsets[i - span] if i >= span else 0.0)
         squares += total * total if i >= span - 1 else 0.0
-    return math.sqrt(squares / (len(strays) - span + 1)) / span
+    return math.sqrt(squares / (len(block_offsets) - span + 1)) / span
 
 
 @kernel
-def precedents(strays: Floats, change: float, blocks: float) -> int:
+def precedents(limits: Thresholds, block_offsets: Floats, change: float, blocks: float) -> int:
     """How many past excursions were about as large as `change`, on its side, and about as long."""
-    needed = max(int(LIKE_LENGTH * blocks + 0.5), 1)
+    needed = max(int(limits.like_length * blocks + 0.5), 1)
     found = run = 0
-    for stray in strays:
-        run = run + 1 if stray / change >= LIKE_SIZE else 0
+    for offset in block_offsets:
+        run = run + 1 if offset / change >= limits.like_size else 0
         found += run == needed
     return found

@@ -3,14 +3,16 @@
 import math
 from typing import Any, NamedTuple
 
-from edm.stream.state.layout import ENTRY, SPREAD, Series
+import numpy as np
+
+from edm.stream.state.layout import RECENT_BREAKOUT, SPREAD, Series
 
 RETURNED = 0.35
 """A series is back when no more than this share of its way out is left."""
 
 
-class Entry(NamedTuple):
-    """The fields of `state.ENTRY`. `before` and `change` are in the metric's unit."""
+class RecentBreakout(NamedTuple):
+    """The fields of `layout.RECENT_BREAKOUT`. `before` and `change` are in the metric's unit."""
 
     time: int
     before: float
@@ -20,16 +22,16 @@ class Entry(NamedTuple):
     standing: bool
 
 
-def entries(series: Series) -> list[Entry]:
+def entries(series: Series) -> list[RecentBreakout]:
     """Newest first."""
-    return [entry for fields in _table(series).tolist() if (entry := Entry(*fields)).kind]
+    return [entry for fields in _table(series).tolist() if (entry := RecentBreakout(*fields)).kind]
 
 
-def latest_of_level(series: Series) -> Entry | None:
+def latest_of_level(series: Series) -> RecentBreakout | None:
     return next((entry for entry in entries(series) if entry.kind != SPREAD), None)
 
 
-def undone_by(series: Series, of_spread: bool, before: float, after: float) -> Entry | None:
+def undone_by(series: Series, of_spread: bool, before: float, after: float) -> RecentBreakout | None:
     """The standing breakout whose earlier level this change returns to.
 
     On a cycle or a trend the level itself moves on, so changes that cancel, as sums or as ratios, count too.
@@ -50,7 +52,7 @@ def undone_by(series: Series, of_spread: bool, before: float, after: float) -> E
     return None
 
 
-def enter(series: Series, entry: Entry, undone: Entry | None) -> None:
+def enter(series: Series, entry: RecentBreakout, undone: RecentBreakout | None) -> None:
     table = _table(series)
     if undone:
         same_sort = (table["kind"] == SPREAD) == (entry.kind == SPREAD)
@@ -59,14 +61,14 @@ def enter(series: Series, entry: Entry, undone: Entry | None) -> None:
     table[0] = entry
 
 
-def extend(series: Series, entry: Entry, change: float) -> None:
-    """A ramp went on by `change` after it was reported."""
+def extend(series: Series, change: float) -> None:
+    """The latest change of level went on by `change` after it was reported."""
     table = _table(series)
-    table["change"][table["time"] == entry.time] = entry.change + change
+    table["change"][np.argmax(table["kind"] != SPREAD)] += change
 
 
 def _table(series: Series) -> Any:
-    return series["ledger"].view(ENTRY)
+    return series["recent_breakouts"].view(RECENT_BREAKOUT)
 
 
 def _log_ratio(before: float, after: float) -> float:

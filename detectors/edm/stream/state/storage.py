@@ -6,7 +6,7 @@
     groups     for each policy, the 8-byte words of its series: first their low halves, then their high halves, each
                as a bit per half that says "differs from the one before", then the halves that do (u32)
 
-A series' words are the stored part of its row (see `state`), with each time replaced by its distance from the one in
+A series' words are the stored part of its row (see `formats`), with each time replaced by its distance from the one in
 the slot before. So regular timestamps, whole numbers, constants and unused history take next to nothing. Residuals,
 heaps and trees are left out: a series rebuilds them at its next sample.
 """
@@ -18,28 +18,17 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
+from numpy.lib.recfunctions import assign_fields_by_name
 from numpy.typing import NDArray
 
 from edm.stream.policy import Policy
-from edm.stream.state.layout import (
-    BLOCKS,
-    HOURS_A_DAY,
-    HOURS_A_WEEK,
-    OFFSETS,
-    PICKS_AN_HOUR,
-    STATE,
-    STATE_BYTES,
-    STORED_BYTES_A_SAMPLE,
-    STORED_START,
-    Row,
-    blank,
-)
+from edm.stream.state.formats import BLOCKS, FORMATS, HOURS_A_DAY, HOURS_A_WEEK, SAMPLES_AN_HOUR, VERSION
+from edm.stream.state.layout import STATE_BYTES, STORED, STORED_BYTES_A_SAMPLE, STORED_START, Row, blank
+from edm.stream.thresholds import Thresholds
 
 MAGIC = b"EDMS"
-VERSION = 1
 HEADER = struct.Struct("<4sHHIII")
 CHECKED_FROM = 12
-RECORD_WORDS = (STATE_BYTES - STORED_START) // 8
 
 
 class NewerFormat(Exception):
@@ -54,7 +43,7 @@ def dump(rows: Sequence[Row], policies: Sequence[Policy]) -> bytes:
     for place, policy in enumerate(distinct):
         end = _stored_end(policy)
         words = np.stack([rows[i][STORED_START:end] for i in np.flatnonzero(which == place).tolist()]).view("<i8")
-        times = words[:, RECORD_WORDS : RECORD_WORDS + policy.capacity]
+        times = words[:, STORED.itemsize // 8 :][:, : policy.capacity]
         times[:, 1:] = np.diff(times)
         for half in words.view("<u4").reshape(-1, 2).T:
             differs = np.concatenate(([True], half[1:] != half[:-1]))
@@ -63,14 +52,14 @@ def dump(rows: Sequence[Row], policies: Sequence[Policy]) -> bytes:
     return struct.pack("<4sHHI", MAGIC, VERSION, 0, zlib.crc32(body)) + body
 
 
-def load(data: bytes) -> list[tuple[Row, Policy]]:
+def load(data: bytes, thresholds: Thresholds) -> list[tuple[Row, Policy]]:
     """The series in the order dumped. Raises `NewerFormat`, or ValueError on data that is not a whole dump."""
     if len(data) < HEADER.size or data[:4] != MAGIC:
         raise ValueError("this is not a dump of series")
     _, version, _, checksum, count, described = HEADER.unpack_from(data)
     if version > VERSION:
         raise NewerFormat(f"the series were stored in format {version}, and this release reads up to {VERSION}")
-    if zlib.crc32(memoryview(data)[CHECKED_FROM:]) != checksum:
+    if version not in FORMATS or zlib.crc32(memoryview(data)[CHECKED_FROM:]) != checksum:
         raise ValueError("the stored series are damaged: their checksum does not match")
     try:
         policies = [Policy(**options) for options in json.loads(bytes(data[HEADER.size : HEADER.size + described]))]
@@ -81,11 +70,15 @@ def load(data: bytes) -> list[tuple[Row, Policy]]:
     at = HEADER.size + described + which.nbytes
     for place, policy in enumerate(policies):
         members = np.flatnonzero(which == place).tolist()
-        stored, at = _read_group(data, at, len(members), policy)
-        template, end = blank(policy), _stored_end(policy)
-        for member, part in zip(members, stored, strict=True):
+        fields, windows, at = _read_group(data, at, len(members), policy, FORMATS[version])
+        template, end = blank(policy, thresholds), _stored_end(policy)
+        current = np.tile(template[STORED_START:STATE_BYTES], len(members)).view(STORED)
+        assign_fields_by_name(current, fields, zero_unassigned=False)
+        _check_indexes(current, policy)
+        records = current.view(np.uint8).reshape(len(members), -1)
+        for member, record, window in zip(members, records, windows, strict=True):
             row = template.copy()
-            row[STORED_START:end] = part
+            row[STORED_START:STATE_BYTES], row[STATE_BYTES:end] = record, window
             loaded[member] = row, policy
     if at != len(data) or len(loaded) != count:
         raise ValueError("the stored series are damaged: their sizes do not add up")
@@ -96,9 +89,11 @@ def _stored_end(policy: Policy) -> int:
     return STATE_BYTES + STORED_BYTES_A_SAMPLE * policy.capacity
 
 
-def _read_group(data: bytes, at: int, count: int, policy: Policy) -> tuple[NDArray[np.uint8], int]:
-    """The stored parts of `count` series of one policy, a line each, and where the next group starts."""
-    total = count * (_stored_end(policy) - STORED_START) // 8
+def _read_group(
+    data: bytes, at: int, count: int, policy: Policy, stored: np.dtype[np.void]
+) -> tuple[NDArray[np.void], NDArray[np.uint8], int]:
+    """The fields and the windows of `count` series of one policy, and where the next group starts."""
+    total = count * (stored.itemsize + STORED_BYTES_A_SAMPLE * policy.capacity) // 8
     halves = []
     for _ in range(2):
         bits = np.frombuffer(data, np.uint8, (total + 7) // 8, at)
@@ -107,29 +102,22 @@ def _read_group(data: bytes, at: int, count: int, policy: Policy) -> tuple[NDArr
         halves.append(np.repeat(differing, np.diff(starts, append=total)))
         at += bits.nbytes + differing.nbytes
     words = np.stack(halves, axis=1).view("<i8").reshape(count, -1)
-    times = words[:, RECORD_WORDS : RECORD_WORDS + policy.capacity]
+    fields, windows = np.split(words, [stored.itemsize // 8], axis=1)
+    times = windows[:, : policy.capacity]
     np.cumsum(times, axis=1, out=times)
-    stored = words.view(np.uint8)
-    _check_indexes(stored, policy)
-    return stored, at
+    return fields.view(stored)[:, 0], windows.view(np.uint8), at
 
 
-def _check_indexes(stored: NDArray[np.uint8], policy: Policy) -> None:
+def _check_indexes(series: NDArray[np.void], policy: Policy) -> None:
     """Kernels do not check bounds, so every field that they index by is checked here."""
-
-    def field(name: str) -> NDArray[np.integer]:
-        kind, offset = STATE[name], OFFSETS[name]
-        values: NDArray[np.integer] = stored[:, offset - STORED_START :][:, : kind.itemsize].view(kind)
-        return values
-
     limits = {
         "head": policy.capacity - 1,
-        "filled": np.minimum(field("samples"), policy.capacity),
-        "regime": field("filled"),
+        "filled": np.minimum(series["samples"], policy.capacity),
+        "regime": series["filled"],
         "block_head": BLOCKS - 1,
         "block_count": BLOCKS,
-        "pick_count": PICKS_AN_HOUR,
+        "hour_sample_count": SAMPLES_AN_HOUR,
     }
-    sound = all(((field(name) >= 0) & (field(name) <= limit)).all() for name, limit in limits.items())
-    if not sound or not np.isin(field("cycle_hours"), (0, HOURS_A_DAY, HOURS_A_WEEK)).all():
+    sound = all(((series[name] >= 0) & (series[name] <= limit)).all() for name, limit in limits.items())
+    if not sound or not np.isin(series["cycle_hours"], (0, HOURS_A_DAY, HOURS_A_WEEK)).all():
         raise ValueError("the stored series are damaged: a field is out of range")

@@ -68,6 +68,12 @@ def leaf_of(series: Series, first: float, second: float) -> int:
     return interval_tree.leaf_of(first, second, series.grain, LEAVES_A_BIT, np.int64(TREE_DEPTH))  # type: ignore[arg-type]
 
 
+def distance_in(series: Series, leaf: int) -> float:
+    """The distance in the middle of a leaf."""
+    octave, part = divmod((leaf + 0.5) / LEAVES_AN_OCTAVE, 1)
+    return float(series["grain"] * (2**octave * (1 + part) - 1))
+
+
 @kernel
 def push(series: Series, time: int, value: float, left: float) -> None:
     """Slide the window on by one sample, whose residual is `left`."""

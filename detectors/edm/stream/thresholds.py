@@ -1,0 +1,61 @@
+"""The tuned numbers by which the live detector decides. Kernels read them at run time, so a sweep compiles nothing."""
+
+from typing import NamedTuple
+
+
+class Thresholds(NamedTuple):
+    """Lengths are in `min_size` samples, and sizes in noises, unless they say otherwise."""
+
+    # A candidate.
+    wanders: float = 5.5
+    """A change must be this many times the wander. A normal deviate passes 5.5 once in 25 million draws."""
+    doubt: float = 3.0
+    """Wander measured on `n` stretches is taken to be 1 + doubt/n times as large, much as Student's t would have it."""
+    noisier: float = 1.25
+    calmer: float = 16.0
+    """Within these factors of the usual noise, wander is taken as noted. Calm spells end, so they are trusted less."""
+    jump_penalty: float = 1.1
+    """A jump is a second chance to be wrong, and on a short baseline, so it must clear more."""
+    least_shift: float = 1.2
+    """A smaller shift is lost in the scatter of a chart, however certain it is."""
+    plain_shift: float = 1.8
+    """A smaller shift is in no hurry. It must last longer, by the cube of its shortfall."""
+    least_spread: float = 6.0
+    """The least change of spread, in leaves of the trees: 2.3 times."""
+    lull: float = 3.0
+    """How long a fall in spread must last. Short lulls come by chance, above all where readings repeat."""
+    stale: float = 0.6
+    """A change that fills more than this share of the window has too little before it to be judged."""
+    rank_score: float = 5.0
+    near_perfect: float = 0.85
+    """Few samples cannot reach `rank_score`. They must reach this share of the score of a perfect separation."""
+    like_size: float = 0.6
+    like_length: float = 0.5
+    """An earlier excursion is a precedent if it had this share of a candidate's size, and of its length."""
+    habit: float = 2.0
+    """This many precedents make a habit. A single one as long as the candidate is worth a wait of half `min_size`."""
+    patience: float = 0.4
+    """No habit excuses a change that has lasted this share of the window."""
+
+    # Its shape, and its harmless explanations.
+    decisive: float = 4.0
+    """One fit beats another if its total absolute deviation is less by this much: odds of about 100 to 1."""
+    settling: float = 4.0
+    """So long after a breakout, a series is still settling. A breakout undone this soon was a burst."""
+    steeper: float = 1.5
+    """A trend that bends is news only if it gets this many times as steep."""
+    modest: float = 4.0
+    """A change up to this size may only be taking back a young trend."""
+    explained: float = 0.4
+    """An explanation must leave less than this share of the change."""
+    edge_hours: float = 3.0
+    """For so many hours, a sharp edge of the cycle or a daily job may explain a change."""
+    overrun: float = 1.5
+    """A daily job may run this many times as long as before, and a trend's guess across a gap be so far out."""
+    both_sides: float = 1.25
+    """In a change of spread, the wider part must reach this many of the narrower part's noises on each side."""
+    level: float = 0.05
+    """Of the permutation test."""
+
+
+DEFAULTS = Thresholds()

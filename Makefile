@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(if $(shell command -v uv),uv pip install --quiet --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install --quiet)
 EXPORT := uv export --quiet --no-hashes --no-header --no-annotate --no-emit-project
 
-.PHONY: demo test lint lint-deploy pins
+.PHONY: demo test test-bounds test-install lint lint-deploy pins
 
 demo: .venv/runtime
 	@echo "Loading the kernels; the first run compiles them"
@@ -14,6 +14,13 @@ demo: .venv/runtime
 test: .venv/dev
 	@$(BIN)/python -m breakoutd.runtime.kernels
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+# Kernels do not check their indexes. Numba's cache cannot tell those that do, so these get a cache of their own.
+test-bounds: .venv/dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$(CURDIR)/.cache/bounds" $(BIN)/python -m pytest tests/edm $(ARGS)
+
+test-install:
+	.ci/install
 
 lint: .venv/dev
 	$(BIN)/ruff check .

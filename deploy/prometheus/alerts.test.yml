@@ -178,3 +178,16 @@ tests:
       - alertname: BreakoutdCannotNotify
         eval_time: 20m
         exp_alerts: []
+  - interval: 1m
+    input_series:
+      - {series: 'breakoutd_errors_total{cause="series_fault",job="breakoutd"}', values: 0x10 1x20}
+    alert_rule_test:
+      - alertname: BreakoutdSeriesFault
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: breakoutd, severity: warning}
+            exp_annotations:
+              summary: Detection failed on a series, which may have to warm up again. The log names it.
+      - alertname: BreakoutdSeriesFault
+        eval_time: 5m
+        exp_alerts: []

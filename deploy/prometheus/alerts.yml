@@ -22,6 +22,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Stored data was damaged, or deleted before it was read. The log says which.
+      - alert: BreakoutdSeriesFault
+        expr: sum without (cause) (increase(breakoutd_errors_total{cause="series_fault"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Detection failed on a series, which may have to warm up again. The log names it.
       - alert: BreakoutdFallingBehind
         expr: |
           min_over_time(breakoutd_consumer_lag[10m]) > 500000

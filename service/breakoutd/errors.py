@@ -9,6 +9,7 @@ Cause = Literal[
     "damaged_checkpoint",
     "damaged_record",
     "newer_format",
+    "series_fault",
     "offsets_lost",
     "replica",
     "overload",
@@ -26,6 +27,19 @@ class Unavailable(Exception):
     def __init__(self, message: str, cause: Cause = "storage") -> None:
         super().__init__(message)
         self.cause: Cause = cause
+
+
+class NewerFormat(Unavailable, UserError):
+    """A later release stored this. It is sound, so nothing may skip, replace or delete it."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(f"{problem}: upgrade breakoutd", "newer_format")
+
+
+def check_format(what: str, found: int, newest: int) -> None:
+    """Raises `NewerFormat` where `found` is past the newest format that this release reads."""
+    if found > newest:
+        raise NewerFormat(f"{what} has format {found}, and this release reads up to {newest}")
 
 
 class Damaged(Exception):

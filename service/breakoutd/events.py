@@ -4,7 +4,7 @@ from datetime import datetime
 from hashlib import blake2b
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from breakoutd.clock import to_datetime
 from breakoutd.samples import Series
@@ -25,7 +25,7 @@ EXAMPLE: dict[str, Any] = {
     "change": 21.8,
     "relative_change": 0.529,
     "algorithm": "edm-x",
-    "statistic": 9123.4,
+    "statistic": 4.2,
     "p_value": 0.005,
     "reverts": None,
 }
@@ -55,6 +55,17 @@ class Event(BaseModel):
     statistic: float
     p_value: float = Field(description="From the permutation test.")
     reverts: str | None = Field(None, description="The id of the earlier breakout that this one undoes.")
+
+    @classmethod
+    def read(cls, data: bytes | str) -> Self | None:
+        """A stored event, or None for a kind that only a later release knows. Raises ValueError on anything else."""
+        try:
+            return cls.model_validate_json(data)
+        except ValidationError as error:
+            problems = {problem["loc"]: problem["type"] for problem in error.errors()}
+            if problems.get(("kind",)) == "literal_error" and not problems.keys() & {("id",), ("series_id",)}:
+                return None
+            raise
 
     @classmethod
     def of(cls, series: Series, breakout: Breakout) -> Self:

@@ -1,9 +1,11 @@
+import asyncio
 import json
 import logging
 
 from breakoutd import health, logs
 from breakoutd.errors import Unavailable
 from breakoutd.health import Health
+from tests.waiting import eventually
 
 
 async def test_a_failing_loop_is_unready_logged_once_and_tried_until_it_works(caplog, monkeypatch):
@@ -30,6 +32,34 @@ async def test_liveness_fails_when_a_loop_goes_silent(running, monkeypatch):
         reply = await client.get("/healthz")
     assert reply.status_code == 503
     assert "partition 0" in reply.json()["detail"]
+
+
+async def test_supervised_work_starts_again_after_an_exception_or_a_stray_cancellation(running, monkeypatch, caplog):
+    monkeypatch.setattr(health, "FIRST_RETRY_SECONDS", 0)
+    failures, done = [KeyError("planted"), asyncio.CancelledError()], asyncio.Event()
+
+    async def work():
+        if failures:
+            raise failures.pop()
+        done.set()
+
+    async with running() as (service, _):
+        service.supervise("the work", work)
+        await asyncio.wait_for(done.wait(), 30)
+        assert service.health.troubles() == []
+    assert caplog.messages.count("the work failed; starting it again") == 2
+
+
+async def test_liveness_fails_when_work_that_runs_once_dies(running):
+    async def doomed():
+        raise KeyError("planted")
+
+    async with running() as (service, client):
+        service.spawn(doomed())
+        await eventually(service.health.stuck, "the failure")
+        reply = await client.get("/healthz")
+    assert reply.status_code == 503
+    assert "doomed" in reply.json()["detail"]
 
 
 def test_a_name_cannot_forge_a_log_line():

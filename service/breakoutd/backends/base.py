@@ -1,6 +1,7 @@
 """What the pipeline needs from storage. Kafka and SQLite both provide it, and one test suite holds them to it.
 
-Every coroutine here ends in bounded time, and raises `Unavailable` where storage cannot be used.
+Every coroutine here ends in bounded time, and raises `Unavailable` where storage cannot be used. That is
+`NewerFormat` where a later release wrote what it has to read.
 """
 
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
@@ -36,6 +37,10 @@ class Backend(Protocol):
     index: Index
     partitions: int
     """Of the samples log. Known once `open` has returned."""
+    shared: bool
+    """Whether other replicas may use it too."""
+    description: str
+    """What and where it is, for the log."""
 
     async def open(self) -> None:
         """Connect, and create what is missing. May be called again after a failure."""
@@ -52,7 +57,7 @@ class Backend(Protocol):
         """The offsets that the samples log still has."""
 
     def follow(self, partition: int, offset: int) -> AsyncGenerator[LogBatch]:
-        """Read the samples log from `offset` on, without end. Reads no further ahead than one stretch."""
+        """Read the samples log from `offset` on, without end. Reads no further ahead than one batch."""
 
     async def save_checkpoint(self, partition: int, offset: int, parts: AsyncIterator[bytes]) -> CheckpointRef:
         """Store the parts. The checkpoint is listed only once all of them are durable."""
@@ -60,7 +65,7 @@ class Backend(Protocol):
     def list_checkpoints(self, partition: int) -> AsyncGenerator[CheckpointRef]:
         """Whole checkpoints, the newest first."""
 
-    def read_checkpoint(self, partition: int, stored: CheckpointRef) -> AsyncGenerator[bytes]: ...
+    def read_checkpoint(self, partition: int, ref: CheckpointRef) -> AsyncGenerator[bytes]: ...
 
     async def commit(self, partition: int, newest: CheckpointRef, previous: CheckpointRef | None) -> None:
         """Record how far detection has got, and delete the samples and checkpoints from before `previous`."""

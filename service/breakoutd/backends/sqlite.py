@@ -8,44 +8,24 @@ from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from pathlib import Path
 
 from breakoutd import clock
+from breakoutd.backends import sqlite_schema
 from breakoutd.backends.base import CheckpointRef, LogBatch
 from breakoutd.errors import UserError
 from breakoutd.events import Event
-from breakoutd.index import store
 from breakoutd.index.database import Database
 from breakoutd.index.store import Index, Note
 
-FORMAT = 1
-PARTITIONS = 4
-"""Enough for the worker threads that one file can keep busy. A file keeps the number that it was made with."""
-STRETCH_BYTES = 1_000_000
+BATCH_BYTES = 1_000_000
 IDLE_SECONDS = 0.25
-
-SCHEMA = f"""
-PRAGMA journal_mode = WAL;
-BEGIN;
-{store.SCHEMA}
-CREATE TABLE partitions (partition INTEGER PRIMARY KEY, next_offset INTEGER NOT NULL);
-INSERT INTO partitions VALUES {", ".join(f"({partition}, 0)" for partition in range(PARTITIONS))};
-CREATE TABLE samples (
-    partition INTEGER NOT NULL, offset INTEGER NOT NULL, record BLOB NOT NULL, PRIMARY KEY (partition, offset)
-);
-CREATE TABLE checkpoints (
-    position INTEGER PRIMARY KEY AUTOINCREMENT, partition INTEGER NOT NULL, name TEXT NOT NULL, offset INTEGER NOT NULL
-);
-CREATE TABLE checkpoint_parts (
-    partition INTEGER NOT NULL, name TEXT NOT NULL, number INTEGER NOT NULL, part BLOB NOT NULL,
-    PRIMARY KEY (partition, name, number)
-);
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
 
 
 class SqliteBackend:
-    """Raises `UserError` where the folder is unusable, in use, or from a newer release."""
+    """Raises `UserError` where the folder is unusable or in use, and `NewerFormat` where a later release wrote it."""
+
+    shared = False
 
     def __init__(self, data_dir: Path) -> None:
+        self.description = f"SQLite in {data_dir}"
         path = data_dir / "breakoutd.db"
         try:
             data_dir.mkdir(parents=True, exist_ok=True)
@@ -95,16 +75,16 @@ class SqliteBackend:
             query = "SELECT record FROM samples WHERE partition = ? AND offset >= ? ORDER BY offset"
             for (record,) in connection.execute(query, (partition, offset)):
                 records.append(record)
-                if (size := size + len(record)) > STRETCH_BYTES:
+                if (size := size + len(record)) > BATCH_BYTES:
                     break
             return LogBatch(records, max(offset, offsets.start), offsets.stop)
 
         while True:
             self._grown[partition].clear()
-            stretch = await self._database.run(read)
-            offset = stretch.first + len(stretch.records)
-            yield stretch
-            if offset >= stretch.end:
+            batch = await self._database.run(read)
+            offset = batch.first + len(batch.records)
+            yield batch
+            if offset >= batch.end:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._grown[partition].wait(), IDLE_SECONDS)
 
@@ -125,10 +105,10 @@ class SqliteBackend:
         for row in await self._database.rows(query, (partition,)):
             yield CheckpointRef(*row)
 
-    async def read_checkpoint(self, partition: int, stored: CheckpointRef) -> AsyncGenerator[bytes]:
+    async def read_checkpoint(self, partition: int, ref: CheckpointRef) -> AsyncGenerator[bytes]:
         query = "SELECT CAST(part AS BLOB) FROM checkpoint_parts WHERE partition = ? AND name = ? AND number = ?"
         number = 0
-        while rows := await self._database.rows(query, (partition, stored.name, number)):
+        while rows := await self._database.rows(query, (partition, ref.name, number)):
             yield rows[0][0]
             number += 1
 
@@ -171,14 +151,10 @@ def _lock(data_dir: Path) -> sqlite3.Connection:
 
 
 def _prepare(connection: sqlite3.Connection, path: Path) -> int:
-    """Create the tables of a new file, and return the number of partitions."""
-    (found,) = connection.execute("PRAGMA user_version").fetchone()
-    if found > FORMAT:
-        raise UserError(f"{path} has format {found}, and this release reads up to {FORMAT}: upgrade breakoutd")
-    if found == 0:
-        connection.executescript(SCHEMA)
+    """Return the number of partitions."""
     connection.execute("PRAGMA synchronous = FULL")  # A 202 must outlast a power cut.
     connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
+    sqlite_schema.bring_up_to_date(connection, str(path))
     return int(connection.execute("SELECT count(*) FROM partitions").fetchone()[0])
 
 

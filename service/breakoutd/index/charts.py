@@ -5,10 +5,14 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.errors import check_format
 from breakoutd.index.store import CHART, Note
 
 POINTS_BEFORE = 150
 MAX_POINTS = 500
+FORMAT = 1
+ZLIB_START = 0x78
+"""The first byte of a body in format 1. That of any later format is its number."""
 
 
 def keep_chart(event_id: str, began: int, times: NDArray[np.int64], values: NDArray[np.float64]) -> Note:
@@ -22,5 +26,7 @@ def keep_chart(event_id: str, began: int, times: NDArray[np.int64], values: NDAr
 
 
 def read_chart(note: Note) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Raises `NewerFormat`."""
+    check_format(f"the chart of {note.key}", 1 if note.body[0] == ZLIB_START else note.body[0], FORMAT)
     gaps, values = np.frombuffer(zlib.decompress(note.body), "<i8").reshape(2, -1)
     return np.cumsum(gaps), values.view("<f8")

@@ -44,6 +44,7 @@ def replay(batch: Batch, settings: Settings, advance: Callable[[int], None] = la
         for home, record in records:
             if home == partition:
                 found.append(shards[partition].consume([unseal(record, Entry, "the replayed samples")]))
+                found[-1].report_faults()
                 advance(found[-1].processed)
         return found
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
-from breakoutd.errors import Damaged
-from breakoutd.pipeline.frame import seal, unseal
-from breakoutd.pipeline.order import Held, Samples, Source
+from breakoutd.errors import Damaged, NewerFormat
+from breakoutd.pipeline import frame, stored_rates
+from breakoutd.pipeline.order import Held, Samples, Watermark
 from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import Series
+from edm.stream.state import storage
 
 SLICE_SERIES = 250
 """Writing and reading go a slice at a time, so that neither needs a second copy of the state in memory."""
@@ -25,6 +26,7 @@ class Slice(msgspec.Struct, tag="slice"):
     last_seen: bytes
     windows: bytes
     rates: bytes
+    rates_version: int = 1
 
 
 class HeldSamples(msgspec.Struct):
@@ -39,20 +41,23 @@ class HeldSamples(msgspec.Struct):
 class Tail(msgspec.Struct, tag="tail"):
     stamp: int
     clock: int
-    sources: dict[str, Source]
+    sources: dict[str, Watermark]
     held: list[HeldSamples]
 
 
 def dump(shard: Shard, offset: int) -> Iterator[bytes]:
     """The shard must not consume anything until the last part has been taken."""
+    return (frame.seal(part, frame.FORMAT) for part in _parts(shard, offset))
+
+
+def _parts(shard: Shard, offset: int) -> Iterator[Head | Slice | Tail]:
     rows = np.fromiter(shard.series_at, np.int32, len(shard.series_at))
-    yield seal(Head(offset, len(rows)))
+    yield Head(offset, len(rows))
     for start in range(0, len(rows), SLICE_SERIES):
         some = rows[start : start + SLICE_SERIES]
         keys = b"\n".join(shard.series_at[row].key for row in some.tolist())
-        yield seal(
-            Slice(keys, shard.last_seen[some].astype("<i8").tobytes(), shard.bank.dump(some), shard.rates.dump(some))
-        )
+        last_seen = shard.last_seen[some].astype("<i8").tobytes()
+        yield Slice(keys, last_seen, shard.bank.dump(some), shard.rates.dump(some), stored_rates.VERSION)
     place_of = np.zeros(len(shard.last_seen), "<i4")
     place_of[rows] = np.arange(len(rows))
     order = shard.order
@@ -66,11 +71,11 @@ def dump(shard: Shard, offset: int) -> Iterator[bytes]:
         )
         for held in order.held
     ]
-    yield seal(Tail(order.stamp, order.clock, order.sources, held))
+    yield Tail(order.stamp, order.clock, order.sources, held)
 
 
 class Loader:
-    """Fills an empty shard from parts. Raises `Damaged`, after which the shard is of no use."""
+    """Fills an empty shard from parts. Raises `Damaged` or `NewerFormat`, after which the shard is of no use."""
 
     def __init__(self, shard: Shard, what: str) -> None:
         self._shard, self._what = shard, what
@@ -79,12 +84,14 @@ class Loader:
         self._whole = False
 
     def add(self, data: bytes) -> None:
-        part: Head | Slice | Tail = unseal(data, Head | Slice | Tail, self._what)  # type: ignore[arg-type]
+        part: Head | Slice | Tail = frame.unseal(data, Head | Slice | Tail, self._what)  # type: ignore[arg-type]
         if isinstance(part, Head):
             self._head = part
         elif isinstance(part, Slice):
             try:
                 self._add_slice(part)
+            except storage.NewerFormat as error:
+                raise NewerFormat(f"{self._what} is from a newer release ({error})") from error
             except ValueError as error:
                 raise Damaged(str(error)) from error
         elif self._head and self._head.series == len(self._rows):
@@ -100,7 +107,7 @@ class Loader:
     def _add_slice(self, part: Slice) -> None:
         shard = self._shard
         rows = shard.bank.load(part.windows)
-        shard.rates.load(rows, part.rates)
+        shard.rates.load(rows, part.rates, part.rates_version)
         shard.adopt([Series.from_key(key) for key in part.keys.split(b"\n")], rows)
         shard.last_seen[rows] = np.frombuffer(part.last_seen, "<i8")
         self._rows += rows.tolist()

@@ -8,7 +8,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.pipeline import frame
 from breakoutd.samples import Series
+
+FORMAT_1_FIELDS = frozenset({"stamp", "record_time", "progress", "ids", "keys", "which", "times", "values"})
+"""The fields of an entry that a reader of format 1 knows, or may skip with no harm."""
 
 
 class Progress(msgspec.Struct):
@@ -51,6 +55,13 @@ class Entry(msgspec.Struct, omit_defaults=True):
             times=times.astype("<i8").tobytes(),
             values=values.astype("<f8").tobytes(),
         )
+
+    def seal(self) -> bytes:
+        """In the oldest format that holds it, so that replicas which are not upgraded yet can read on."""
+        fields = self.__struct_fields__
+        defaults = zip(reversed(fields), reversed(self.__struct_defaults__), strict=False)
+        later = any(name not in FORMAT_1_FIELDS and getattr(self, name) != default for name, default in defaults)
+        return frame.seal(self, frame.FORMAT if later else 1)
 
     def series_ids(self) -> list[int]:
         ids: list[int] = np.frombuffer(self.ids, "<u8").tolist()

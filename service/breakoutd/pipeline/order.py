@@ -49,7 +49,9 @@ class Held:
     samples: Samples
 
 
-class Source(msgspec.Struct):
+class Watermark(msgspec.Struct):
+    """How far one input partition has been read."""
+
     heard: int
     """On the log's clock."""
     record_time: int = 0
@@ -62,7 +64,7 @@ class Order:
         self.stamp = 0
         self.clock = 0
         """How long the service has run, by the entries' stamps."""
-        self.sources: dict[str, Source] = {}
+        self.sources: dict[str, Watermark] = {}
         self.held: list[Held] = []
         self.size = 0
         self.read_until: int | None = None
@@ -90,11 +92,11 @@ class Order:
         listed = {*progress.roster, *progress.sources}
         self.sources = {name: s for name, s in self.sources.items() if name in listed or self._speaks(s)}
         for name in listed - self.sources.keys():
-            self.sources[name] = Source(self.clock)
+            self.sources[name] = Watermark(self.clock)
         for name, (record_time, caught_up_at) in progress.sources.items():
-            self.sources[name] = Source(self.clock, record_time, max(caught_up_at, self.sources[name].caught_up_at))
+            self.sources[name] = Watermark(self.clock, record_time, max(caught_up_at, self.sources[name].caught_up_at))
 
-    def _speaks(self, source: Source) -> bool:
+    def _speaks(self, source: Watermark) -> bool:
         return self.clock - source.heard <= SILENCE
 
     def _release(self) -> list[Samples]:

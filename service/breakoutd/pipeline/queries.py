@@ -77,52 +77,52 @@ class Answer(BaseModel):
     metrics: dict[str, int] = {}
 
 
-def ask(shards: Iterable[Shard], question: SeriesQuery) -> Answer:
+def ask(shards: Iterable[Shard], query: SeriesQuery) -> Answer:
     """Blocks on each shard's lock in turn."""
     answers = []
     for shard in shards:
         with shard.lock:
-            answers.append(_ask_one(shard, question))
-    return merge(answers, question)
+            answers.append(_ask_one(shard, query))
+    return merge(answers, query)
 
 
-def merge(answers: list[Answer], question: SeriesQuery) -> Answer:
+def merge(answers: list[Answer], query: SeriesQuery) -> Answer:
     series = sorted((state for answer in answers for state in answer.series), key=SeriesState.place)
     counts: Counter[str] = Counter()
     for answer in answers:
         counts.update(answer.metrics)
     return Answer.model_construct(
-        series=series[: question.limit],
+        series=series[: query.limit],
         points=next((answer.points for answer in answers if answer.series), []),
-        metrics=dict(sorted(counts.items())[: question.limit]),
+        metrics=dict(sorted(counts.items())[: query.limit]),
     )
 
 
-def _ask_one(shard: Shard, question: SeriesQuery) -> Answer:
-    if question.series_id is not None:
-        if (row := shard.row_of.get(question.series_id)) is None:
+def _ask_one(shard: Shard, query: SeriesQuery) -> Answer:
+    if query.series_id is not None:
+        if (row := shard.row_of.get(query.series_id)) is None:
             return Answer()
         times, values = shard.bank.window(row)
         points = list(zip(map(to_datetime, times.tolist()), values.tolist(), strict=True))
         return Answer(series=[_state(shard, row)], points=points)
-    chosen = _filter(list(shard.series_at.values()), question)
-    if question.count_metrics:
+    chosen = _filter(list(shard.series_at.values()), query)
+    if query.count_metrics:
         counts = Counter(series.metric for series in chosen)
-        names = sorted(name for name in counts if question.after is None or name > question.after[0])
-        return Answer(metrics={name: counts[name] for name in names[: question.limit]})
+        names = sorted(name for name in counts if query.after is None or name > query.after[0])
+        return Answer(metrics={name: counts[name] for name in names[: query.limit]})
     places = ((series.metric, list(series.labels.items()), series.id) for series in chosen)
-    first = heapq.nsmallest(question.limit, (p for p in places if question.after is None or p[:2] > question.after))
+    first = heapq.nsmallest(query.limit, (p for p in places if query.after is None or p[:2] > query.after))
     return Answer(series=[_state(shard, shard.row_of[number]) for *_, number in first])
 
 
-def _filter(chosen: list[Series], question: SeriesQuery) -> list[Series]:
-    if question.metric is not None:
-        chosen = [series for series in chosen if series.metric == question.metric]
-    for name, value in question.labels:
+def _filter(chosen: list[Series], query: SeriesQuery) -> list[Series]:
+    if query.metric is not None:
+        chosen = [series for series in chosen if series.metric == query.metric]
+    for name, value in query.labels:
         chosen = [series for series in chosen if series.labels.get(name) == value]
-    if question.words:
+    if query.words:
         texts = (" ".join([s.metric, *map("=".join, s.labels.items())]).lower() for s in chosen)
-        chosen = [s for s, text in zip(chosen, texts, strict=True) if all(map(text.__contains__, question.words))]
+        chosen = [s for s, text in zip(chosen, texts, strict=True) if all(map(text.__contains__, query.words))]
     return chosen
 
 

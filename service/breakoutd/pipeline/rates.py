@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.pipeline import stored_rates
 from breakoutd.samples import SECOND, Kind, Series
 from edm.kernels.jit import kernel
 
 Rows = NDArray[np.int32]
 Times = NDArray[np.int64]
 Values = NDArray[np.float64]
+Columns = tuple[Rows, Times, Values]
 
 TRIAL = 16
 """Samples that settle a guess. Also how far a histogram's sum and count may run ahead of each other."""
@@ -62,6 +64,14 @@ LIKELY, POSSIBLE, HISTOGRAM_SUM = int(Kind.LIKELY_COUNTER), int(Kind.POSSIBLE_CO
 FIRST_READING = {Kind.GAUGE: GAUGE, Kind.RATE: GAUGE, Kind.COUNTER: RATE, Kind.HISTOGRAM_SUM: MEAN}
 
 
+class CounterFault(Exception):
+    """A sample of `row` raised this error's cause. Those before it are `converted`; those `left` were not begun."""
+
+    def __init__(self, row: int, converted: Columns, left: Columns) -> None:
+        super().__init__(f"cannot convert a sample of row {row}")
+        self.row, self.converted, self.left = row, converted, left
+
+
 class Rates:
     """The counters of one partition of the samples log. The output depends on the samples, not on their batching."""
 
@@ -104,10 +114,11 @@ class Rates:
                 self._links[partner]["partner"] = -1
         self._links[row], self._states[row] = np.zeros((), LINK), np.zeros((), STATE)
 
-    def convert(self, rows: Rows, times: Times, values: Values) -> tuple[Rows, Times, Values]:
+    def convert(self, rows: Rows, times: Times, values: Values) -> Columns:
         """The samples as the detector should see them, each row's still in time order.
 
         Gauges pass as they are. A counter's first sample, resets, repeats and late samples give nothing.
+        Raises `CounterFault`.
         """
         if not self._links["watched"][rows].any():
             return rows, times, values
@@ -116,8 +127,16 @@ class Rates:
         order[paired] = paired[np.argsort(times[paired], kind="stable")]
         # A sample gives at most one of its own. Beyond that, its row and its partner may release what they held.
         out = np.empty(len(rows) + 2 * TRIAL * min(len(rows), len(self._links)), SAMPLE)
-        out = out[: _convert(self._states, self._links, rows[order], times[order], values[order], out)]
-        return out["row"].copy(), out["time"].copy(), out["value"].copy()
+        reached = np.zeros(2, np.int64)
+        try:
+            size = _convert(self._states, self._links, rows[order], times[order], values[order], out, reached)
+        except Exception as error:
+            at, size = reached.tolist()
+            left = order[at + 1 :]
+            raise CounterFault(
+                int(rows[order[at]]), _columns(out[:size]), (rows[left], times[left], values[left])
+            ) from error
+        return _columns(out[:size])
 
     def describe(self, row: int) -> str:
         """What the row's converted values are, in words."""
@@ -134,17 +153,16 @@ class Rates:
         return abs(began - time) < margin and confirmed >= time
 
     def dump(self, rows: Rows | list[int]) -> bytes:
-        """The state of these rows: a byte for each, then the records of those that have one."""
+        """The state of these rows, in the newest of the stored layouts."""
         states = self._states[np.asarray(rows, np.intp)]
-        watched = states["kind"] != Kind.GAUGE
-        return bytes(watched.tobytes() + states[watched].tobytes())
+        return stored_rates.pack(states, states["kind"] != Kind.GAUGE)
 
-    def load(self, rows: Rows | list[int], data: bytes) -> None:
+    def load(self, rows: Rows | list[int], data: bytes, version: int = stored_rates.VERSION) -> None:
         """Restore a `dump` under new row numbers. Each row also needs an `add`, before or after."""
         numbers = np.asarray(rows, np.intp)
-        watched = np.frombuffer(data, np.bool_, len(numbers))
+        states, watched = stored_rates.unpack(data, len(numbers), version, STATE)
         self._make_room(int(numbers.max(initial=-1)) + 1)
-        self._states[numbers[watched]] = np.frombuffer(data, STATE, offset=len(numbers))
+        self._states[numbers[watched]] = states
 
     def _make_room(self, count: int) -> None:
         if count > len(self._links):
@@ -165,11 +183,19 @@ class Rates:
         self._links[row] = (True, part, partner)
 
 
+def _columns(samples: NDArray[np.void]) -> Columns:
+    return samples["row"].copy(), samples["time"].copy(), samples["value"].copy()
+
+
 @kernel
-def _convert(states: Any, links: Any, rows: Rows, times: Times, values: Values, out: Any) -> int:
-    """Fills `out`. Like each kernel below that takes `size`, it returns how much of `out` is now filled."""
+def _convert(states: Any, links: Any, rows: Rows, times: Times, values: Values, out: Any, reached: Any) -> int:
+    """Fills `out`. Like each kernel below that takes `size`, it returns how much of `out` is now filled.
+
+    `reached` holds the sample in hand and the size before it, which an exception would otherwise lose.
+    """
     size = 0
     for i in range(len(rows)):
+        reached[0], reached[1] = i, size
         row, time, value = rows[i], times[i], values[i]
         if not links[row].watched:
             size = _emit(out, size, row, time, value)

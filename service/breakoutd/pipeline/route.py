@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from breakoutd.backends.base import MAX_RECORD_BYTES
 from breakoutd.pipeline.entry import Entry
-from breakoutd.pipeline.frame import seal
 from breakoutd.samples import Batch
 
 ENTRY_SAMPLES = 30_000
@@ -28,7 +27,7 @@ def route(batch: Batch, partitions: int, head: Entry) -> list[tuple[int, bytes]]
         if len(samples):
             routed += [(partition, record) for record in _records(batch, ids, keys, samples, head)]
         elif head.progress:
-            routed.append((partition, seal(head)))
+            routed.append((partition, head.seal()))
     return routed
 
 
@@ -37,9 +36,9 @@ def _records(
 ) -> Iterator[bytes]:
     if len(samples) <= ENTRY_SAMPLES:
         used, which = np.unique(batch.which[samples], return_inverse=True)
-        record = seal(
-            head.with_samples(ids[used], keys[used].tolist(), which, batch.times[samples], batch.values[samples])
-        )
+        record = head.with_samples(
+            ids[used], keys[used].tolist(), which, batch.times[samples], batch.values[samples]
+        ).seal()
         if len(record) <= MAX_RECORD_BYTES or len(samples) == 1:
             yield record
             return

@@ -4,26 +4,38 @@ import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd import telemetry
 from breakoutd.events import Event
+from breakoutd.health import report
 from breakoutd.index.charts import keep_chart
 from breakoutd.index.store import Note
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.order import Order, Samples
 from breakoutd.pipeline.quota import Quota
-from breakoutd.pipeline.rates import Rates
+from breakoutd.pipeline.rates import CounterFault, Rates
 from breakoutd.rules import treatment
 from breakoutd.samples import SECOND, Series
 from breakoutd.settings import Settings
-from edm.stream.bank import Bank
-from edm.stream.results import Status
+from edm.stream.bank import TIME_LIMIT, Bank
+from edm.stream.results import Breakout, Status
 
 STRIDE = 48
 """A series takes at most this many samples in one step, so a breakout is still in its window when its chart is kept."""
 SWEEPS_PER_IDLE_TIME = 10
+RESET = "it starts afresh"
+FAULTS_LOGGED = 3
+"""Of one batch. A bug that strikes every series must not flood the log."""
+
+
+class Fault(NamedTuple):
+    series: Series
+    consequence: str
+    error: BaseException
 
 
 @dataclass
@@ -33,10 +45,20 @@ class Findings:
     dropped: Counter[str] = field(default_factory=Counter)
     processed: int = 0
     expired: int = 0
+    faults: list[Fault] = field(default_factory=list)
+
+    def report_faults(self) -> None:
+        for series, consequence, error in self.faults[:FAULTS_LOGGED]:
+            message = f"detection failed on {series.metric} (series {series.series_id}): {error!r}; {consequence}"
+            report("series_fault", message, error)
+        telemetry.ERRORS.labels("series_fault").inc(len(self.faults[FAULTS_LOGGED:]))
 
 
 class Shard:
-    """Its methods block. Hold `lock` around any use from more than one thread."""
+    """Its methods block. Hold `lock` around any use from more than one thread.
+
+    A fault in one series takes effect at the sample that caused it, so that batching cannot change what follows.
+    """
 
     def __init__(self, settings: Settings, quota: Quota) -> None:
         self.lock = threading.Lock()
@@ -120,17 +142,69 @@ class Shard:
     def _detect(self, ready: list[Samples], findings: Findings) -> None:
         if not ready:
             return
-        samples = Samples.join(ready)
+        samples = self._usable(Samples.join(ready), findings)
         ready.clear()
         findings.processed += len(samples.rows)
-        for step in _steps(Samples(*self.rates.convert(*samples))):
+        while True:
+            try:
+                converted = self.rates.convert(*samples)
+            except CounterFault as fault:
+                self._update(Samples(*fault.converted), findings)
+                series = self.series_at[fault.row]
+                self.rates.release(fault.row)
+                self.rates.add(fault.row, series, treatment(self._rules, series.metric, series.labels).counter)
+                self._reset(fault.row, fault.__cause__ or fault, findings)
+                samples = Samples(*fault.left)
+            else:
+                self._update(Samples(*converted), findings)
+                return
+
+    def _usable(self, samples: Samples, findings: Findings) -> Samples:
+        """Feeds let no other sample through. If one did, the bank would refuse every series' samples with it."""
+        usable = np.isfinite(samples.values) & (samples.times > -TIME_LIMIT) & (samples.times < TIME_LIMIT)
+        if usable.all():
+            return samples
+        error = ValueError("a value is not finite, or a time is out of range")
+        findings.faults += [
+            Fault(self.series_at[row], "that sample is skipped", error) for row in samples.rows[~usable]
+        ]
+        return samples.pick(usable)
+
+    def _update(self, samples: Samples, findings: Findings) -> None:
+        for step in _steps(samples):
             outcome = self.bank.update(*step)
             findings.dropped.update(late=outcome.late, repeated=outcome.repeated)
+            findings.faults += [
+                Fault(self.series_at[row], RESET, error) for row, error in getattr(outcome, "failed", ())
+            ]
+            restarted = set()
             for row, breakout in outcome.breakouts:
-                if row not in self.ignored and not self.rates.caused(row, breakout.timestamp, breakout.detected_at):
-                    event = Event.of(self.series_at[row], breakout)
-                    findings.events.append(event)
-                    findings.charts.append(keep_chart(event.id, breakout.timestamp, *self.bank.window(row)))
+                if row in self.ignored or row in restarted:
+                    continue
+                try:
+                    self._announce(row, breakout, findings)
+                except Exception as error:
+                    self._reset(row, error, findings)
+                    restarted.add(row)
+                    # The bank has run on to the end of the step, so what followed the breakout is given again.
+                    own = step.pick(step.rows == row)
+                    self._update(own.pick(np.cumsum(own.times > breakout.detected_at) > 0), findings)
+
+    def _announce(self, row: int, breakout: Breakout, findings: Findings) -> None:
+        if self.rates.caused(row, breakout.timestamp, breakout.detected_at):
+            return
+        event = Event.of(self.series_at[row], breakout)
+        findings.events.append(event)
+        try:
+            findings.charts.append(keep_chart(event.id, breakout.timestamp, *self.bank.window(row)))
+        except Exception as error:  # No reset: what a chart holds depends on batching, and so might its failure.
+            findings.faults.append(Fault(self.series_at[row], "its breakout has no chart", error))
+
+    def _reset(self, row: int, error: BaseException, findings: Findings) -> None:
+        series = self.series_at[row]
+        self.bank.release(row)
+        self.bank.add(treatment(self._rules, series.metric, series.labels).policy)  # It takes the row last released.
+        findings.faults.append(Fault(self.series_at[row], RESET, error))
 
     def _expire(self, findings: Findings) -> None:
         rows = np.fromiter(self.series_at, np.int32, len(self.series_at))

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from breakoutd import telemetry
 from breakoutd.backends.base import Backend, CheckpointRef, LogBatch
-from breakoutd.errors import Damaged, Unavailable
+from breakoutd.errors import Damaged, NewerFormat, Unavailable
 from breakoutd.health import Health, report
 from breakoutd.pipeline import checkpoint
 from breakoutd.pipeline.entry import Entry
@@ -51,8 +51,8 @@ class WorkerContext:
 class Worker:
     """May be cancelled at any point: the next owner starts from the last checkpoint and finds the same events."""
 
-    def __init__(self, partition: int, shop: WorkerContext) -> None:
-        self.partition, self._shop, self._backend = partition, shop, shop.backend
+    def __init__(self, partition: int, context: WorkerContext) -> None:
+        self.partition, self._context, self._backend = partition, context, context.backend
         self._name = f"partition {partition}"
         self.shard: Shard | None = None
         """None until restored."""
@@ -62,51 +62,60 @@ class Worker:
         self._saved: CheckpointRef | None = None
         self._unsaved_samples = 0
         self._unpublished: Findings | None = None
-        shop.health.waiting(self._name, "restoring windows")
+        context.health.waiting(self._name, "restoring windows")
 
     async def run(self) -> None:
         """Returns once the service is stopping and the last checkpoint is written."""
         try:
-            await self._shop.health.persist(self._name, self._follow)
+            await self._context.health.persist(self._name, self._attempt)
         finally:
-            self._shop.health.forget(self._name)
+            self._context.health.forget(self._name)
             self._discard()
+
+    async def _attempt(self) -> None:
+        try:
+            await self._follow()
+        except NewerFormat:
+            if not self._context.stopping.is_set():  # No retry can succeed, so a stop does not wait for one.
+                raise
 
     async def _follow(self) -> None:
         """The commit order: detect, have the events acknowledged, write the checkpoint, commit its offset."""
         shard = self.shard or await self._restore()
         await self._publish()
-        async with aclosing(self._backend.follow(self.partition, self._offset)) as stretches:
-            async for stretch in stretches:
-                await self._detect(shard, stretch)
+        async with aclosing(self._backend.follow(self.partition, self._offset)) as batches:
+            async for batch in batches:
+                await self._detect(shard, batch)
                 await self._publish()
-                leaving = self._shop.stopping.is_set()
+                leaving = self._context.stopping.is_set()
                 if (leaving and self.unsaved_since is not None) or self._checkpoint_due(shard):
                     await self._checkpoint(shard, leaving)
                 if leaving:
                     return
-                self._shop.health.fine(self._name)
+                self._context.health.fine(self._name)
 
-    async def _detect(self, shard: Shard, stretch: LogBatch) -> None:
-        if stretch.first != self._offset:
+    async def _detect(self, shard: Shard, batch: LogBatch) -> None:
+        if batch.first != self._offset:
             self._discard()
             raise Unavailable(f"the samples log of {self._name} no longer has offset {self._offset}", "offsets_lost")
-        if stretch.records:
+        if batch.records:
             try:
-                findings = await self._in_pool(shard, lambda: self._consume(shard, stretch))
+                findings = await self._in_pool(shard, lambda: self._consume(shard, batch))
+            except NewerFormat:
+                raise  # The shard took nothing, and need not be restored for each retry.
             except Exception:
-                self._discard()  # It may have taken part of the stretch.
+                self._discard()  # It may have taken part of the batch.
                 raise
-            self._offset += len(stretch.records)
+            self._offset += len(batch.records)
             self._unpublished = findings
             self._unsaved_samples += findings.processed
             if self.unsaved_since is None and (findings.processed or findings.expired):
                 self.unsaved_since = time.monotonic()
-        self.queued = max(0, stretch.end - self._offset)
+        self.queued = max(0, batch.end - self._offset)
 
-    def _consume(self, shard: Shard, stretch: LogBatch) -> Findings:
+    def _consume(self, shard: Shard, batch: LogBatch) -> Findings:
         entries = []
-        for offset, record in enumerate(stretch.records, stretch.first):
+        for offset, record in enumerate(batch.records, batch.first):
             try:
                 entries.append(unseal(record, Entry, f"the samples log of {self._name}"))
             except Damaged as error:
@@ -118,6 +127,7 @@ class Worker:
         telemetry.PROCESSED.inc(findings.processed)
         telemetry.EXPIRED.inc(findings.expired)
         telemetry.count_dropped(findings.dropped)
+        findings.report_faults()
         return findings
 
     async def _publish(self) -> None:
@@ -129,11 +139,11 @@ class Worker:
         self._unpublished = None
 
     def _checkpoint_due(self, shard: Shard) -> bool:
-        if self._shop.saving.locked():
+        if self._context.saving.locked():
             return False
         if self.unsaved_since is None:
             return self._offset - (self._saved.offset if self._saved else 0) > IDLE_ENTRIES
-        intervals = (time.monotonic() - self.unsaved_since) / self._shop.settings.checkpoint_interval
+        intervals = (time.monotonic() - self.unsaved_since) / self._context.settings.checkpoint_interval
         return intervals >= (1 if self._unsaved_samples >= WORTH_SAVING * len(shard.row_of) else OVERDUE_INTERVALS)
 
     async def _checkpoint(self, shard: Shard, leaving: bool) -> None:
@@ -142,27 +152,27 @@ class Worker:
             while part := await self._in_pool(shard, lambda: next(dump, None)):
                 yield part
 
-        async with self._shop.transferring if leaving else self._shop.saving:
-            stored = await self._backend.save_checkpoint(self.partition, self._offset, parts())
-        previous, self._saved = self._saved, stored
+        async with self._context.transferring if leaving else self._context.saving:
+            ref = await self._backend.save_checkpoint(self.partition, self._offset, parts())
+        previous, self._saved = self._saved, ref
         self.unsaved_since, self._unsaved_samples = None, 0
-        await self._backend.commit(self.partition, stored, previous)
+        await self._backend.commit(self.partition, ref, previous)
         telemetry.CHECKPOINTS.inc()
 
     async def _restore(self) -> Shard:
         """Take the newest sound checkpoint that the log goes on from; failing that, the newest sound one at all."""
-        async with self._shop.transferring:
+        async with self._context.transferring:
             shard, stranded = None, []
             async with aclosing(self._backend.list_checkpoints(self.partition)) as listing:
-                async for stored in listing:
-                    if not _goes_on_from(await self._backend.log_range(self.partition), stored.offset):
-                        stranded.append(stored)
-                    elif shard := await self._load(stored):
+                async for ref in listing:
+                    if not _goes_on_from(await self._backend.log_range(self.partition), ref.offset):
+                        stranded.append(ref)
+                    elif shard := await self._load(ref):
                         break
             while shard is None and stranded:
                 shard = await self._load(stranded.pop(0))
             if shard is None:
-                shard, self._saved, self._offset = Shard(self._shop.settings, self._shop.quota), None, 0
+                shard, self._saved, self._offset = Shard(self._context.settings, self._context.quota), None, 0
         self.shard = shard
         try:
             offsets = await self._backend.log_range(self.partition)
@@ -178,26 +188,26 @@ class Worker:
             self._offset, self._saved, self.unsaved_since = offsets.start, None, time.monotonic()
         return shard
 
-    async def _load(self, stored: CheckpointRef) -> Shard | None:
-        shard = Shard(self._shop.settings, self._shop.quota)
+    async def _load(self, ref: CheckpointRef) -> Shard | None:
+        shard = Shard(self._context.settings, self._context.quota)
         what = f"the checkpoint of {self._name}"
         loader = checkpoint.Loader(shard, what)
         try:
-            async with aclosing(self._backend.read_checkpoint(self.partition, stored)) as parts:
+            async with aclosing(self._backend.read_checkpoint(self.partition, ref)) as parts:
                 async for part in parts:
                     await self._in_pool(shard, lambda: loader.add(part))  # noqa: B023
-            self._offset, self._saved = loader.finish(), stored
+            self._offset, self._saved = loader.finish(), ref
         except BaseException as error:
-            self._shop.pool.submit(_close, shard)
+            self._context.pool.submit(_close, shard)
             if not isinstance(error, Damaged):
                 raise
-            report("damaged_checkpoint", f"{what} at offset {stored.offset} is damaged: {error}; using the one before")
+            report("damaged_checkpoint", f"{what} at offset {ref.offset} is damaged: {error}; using the one before")
             return None
         return shard
 
     def _discard(self) -> None:
         if self.shard:
-            self._shop.pool.submit(_close, self.shard)
+            self._context.pool.submit(_close, self.shard)
         self.shard = None
 
     async def _in_pool(self, shard: Shard, work: Callable[[], Result]) -> Result:
@@ -205,7 +215,7 @@ class Worker:
             with shard.lock:
                 return work()
 
-        return await asyncio.get_running_loop().run_in_executor(self._shop.pool, locked)
+        return await asyncio.get_running_loop().run_in_executor(self._context.pool, locked)
 
 
 def _goes_on_from(offsets: range, offset: int) -> bool:

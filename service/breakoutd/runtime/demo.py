@@ -6,6 +6,7 @@ nothing. A queue is just starting to back up, which is reported live, and later 
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from breakoutd.events import Event
 from breakoutd.index import markers
 from breakoutd.index.markers import Marker
 from breakoutd.index.store import Note
-from breakoutd.runtime.service import Service
 from breakoutd.samples import SECOND, Batch, Series
+from breakoutd.sources.base import Intake
 
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
@@ -37,7 +38,7 @@ Times = NDArray[np.int64]
 Values = NDArray[np.float64]
 
 
-class Source(NamedTuple):
+class Signal(NamedTuple):
     series: Series
     values: Callable[[Times, np.random.Generator], Values]
     """Takes times counted from the start of the story."""
@@ -49,12 +50,12 @@ def _during(times: Times, start: int, end: int) -> NDArray[np.bool_]:
     return (times >= start) & ((times - start) % STORY < end - start)
 
 
-def _latency(host: int, usual: float, slowed: float) -> Source:
+def _latency(host: int, usual: float, slowed: float) -> Signal:
     def values(times: Times, random: np.random.Generator) -> Values:
         deployed = _during(times - host * ROLLOUT, DEPLOY, ROLLBACK)
         return np.where(deployed, slowed, usual) * random.lognormal(0, 0.045, len(times))
 
-    return Source(Series.of("api.latency_ms", API | {"host": f"web-{host}"}), values)
+    return Signal(Series.of("api.latency_ms", API | {"host": f"web-{host}"}), values)
 
 
 def _pauses(times: Times, random: np.random.Generator) -> Values:
@@ -72,28 +73,28 @@ def _queue(times: Times, random: np.random.Generator) -> Values:
     return random.poisson(np.where(_during(times, BACKLOG, DRAINED), 190, 80)).astype(np.float64)
 
 
-SOURCES = [
+SIGNALS = [
     *(
         _latency(host, usual, slowed)
         for host, (usual, slowed) in enumerate([(41, 63), (39, 62), (44, 64), (42, 61), (40, 59), (43, 66)], 1)
     ),
-    Source(Series.of("jvm.gc_pause_ms", {"env": DEMO, "service": "search"}), _pauses),
-    Source(Series.of("shop.orders_per_minute", {"env": DEMO, "service": "shop"}), _orders, 15 * MINUTE, 10 * DAY),
-    Source(Series.of("mail.queue_depth", {"env": DEMO, "service": "mail"}), _queue),
+    Signal(Series.of("jvm.gc_pause_ms", {"env": DEMO, "service": "search"}), _pauses),
+    Signal(Series.of("shop.orders_per_minute", {"env": DEMO, "service": "shop"}), _orders, 15 * MINUTE, 10 * DAY),
+    Signal(Series.of("mail.queue_depth", {"env": DEMO, "service": "mail"}), _queue),
 ]
 
 
 def samples(start: int, since: int | None, until: int, random: np.random.Generator) -> Batch:
     """Those after `since` and up to `until`, of a story that starts at `start`. Without `since`, all history too."""
     times = []
-    for source in SOURCES:
-        first = until - source.history if since is None else max(since, until - source.history)
-        times.append(np.arange(first // source.interval + 1, until // source.interval + 1) * source.interval)
+    for signal in SIGNALS:
+        first = until - signal.history if since is None else max(since, until - signal.history)
+        times.append(np.arange(first // signal.interval + 1, until // signal.interval + 1) * signal.interval)
     return Batch(
-        [source.series for source in SOURCES],
-        np.repeat(np.arange(len(SOURCES), dtype=np.int32), [len(some) for some in times]),
+        [signal.series for signal in SIGNALS],
+        np.repeat(np.arange(len(SIGNALS), dtype=np.int32), [len(some) for some in times]),
         np.concatenate(times),
-        np.concatenate([source.values(some - start, random) for source, some in zip(SOURCES, times, strict=True)]),
+        np.concatenate([signal.values(some - start, random) for signal, some in zip(SIGNALS, times, strict=True)]),
     )
 
 
@@ -109,8 +110,13 @@ def deploys(start: int, since: int | None, until: int) -> list[Marker]:
 
 
 class Demo:
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    """A source. Among replicas, one feeds."""
+
+    name = DEMO
+    keeps_clock = False
+
+    def __init__(self, intake: Intake) -> None:
+        self._intake = intake
         self._launched = clock.now()
         self._random = np.random.default_rng(1)
         self._sent: int | None = None
@@ -119,27 +125,26 @@ class Demo:
         """Whether the event comes of the past that the demo made up, for which nobody is to be paged."""
         return event.labels.get("env") == DEMO and clock.from_datetime(event.detected_at) <= self._launched
 
-    async def feed(self) -> None:
-        """Never returns. Among replicas, one feeds."""
-        await self._service.opened.wait()
-        while True:
-            if 0 in self._service.workers:
-                await self._service.health.persist(DEMO, self._catch_up)
-                self._service.health.forget(DEMO)
-            await asyncio.sleep(0.1 if self._sent is None else 1)
+    async def run(self) -> None:
+        while not self._intake.stopping.is_set():
+            if self._intake.leading():
+                await self._catch_up()
+            self._intake.health.forget(self.name)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._intake.stopping.wait(), 0.1 if self._sent is None else 1)
 
     async def _catch_up(self) -> None:
         now, start = clock.now(), await self._start()
         for marker in deploys(start, self._sent, now):
-            await markers.record(self._service.backend, marker)
-        await self._service.ingest(samples(start, self._sent, now, self._random), {})
+            await markers.record(self._intake.backend, marker)
+        await self._intake.ingest(samples(start, self._sent, now, self._random), {})
         self._sent = now
 
     async def _start(self) -> int:
         """After a restart the same story goes on."""
-        if note := await self._service.index.note(DEMO, "start"):
+        if note := await self._intake.index.note(DEMO, "start"):
             return note.time
         start = self._launched // ROLLOUT * ROLLOUT
-        await self._service.backend.put_notes([Note(DEMO, "start", start, b"")])
-        await self._service.backend.sync()
+        await self._intake.backend.put_notes([Note(DEMO, "start", start, b"")])
+        await self._intake.backend.sync()
         return start

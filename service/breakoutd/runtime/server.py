@@ -70,16 +70,15 @@ async def _serve(settings: Settings, listener: socket.socket) -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
-    service.start()
-    service.spawn(_announce(service))
-    service.spawn(_collect_garbage(service))
-    service.spawn(export_open_breakouts(service))
     demo = Demo(service) if settings.demo else None
     if demo:
-        service.spawn(demo.feed())
+        service.sources.append(demo)
+    service.start()
+    service.supervise("the log of readiness", lambda: _announce(service))
+    service.supervise("garbage collection", lambda: _collect_garbage(service))
+    service.supervise("the gauge of open breakouts", lambda: export_open_breakouts(service))
     start_senders(service, muted=demo.is_history if demo else lambda event: False)
-    storage = f"Kafka at {settings.kafka}" if settings.kafka else f"SQLite in {settings.data_dir}"
-    log.info("listening on %s, with %s", url_of(listener), storage)
+    log.info("listening on %s, with %s", url_of(listener), service.backend.description)
     try:
         await server.serve([listener])
     finally:

@@ -1,22 +1,19 @@
-"""The running service: a backend, the router that feeds it, and a worker for each partition that this replica owns."""
+"""The running service: a backend, the sources that feed it, and a worker for each partition that this replica owns."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing, suppress
 from typing import Any
 
 from breakoutd import clock, telemetry
-from breakoutd.backends.base import Backend
-from breakoutd.backends.kafka.backend import KafkaBackend
-from breakoutd.backends.sqlite import SqliteBackend
+from breakoutd.backends.configured import configured_backend
 from breakoutd.errors import Unavailable
-from breakoutd.health import Health
+from breakoutd.health import Health, keep_running, report
 from breakoutd.index.store import Note
 from breakoutd.pipeline.entry import Entry
-from breakoutd.pipeline.frame import seal
 from breakoutd.pipeline.order import LONGEST_TICK
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route
@@ -24,9 +21,14 @@ from breakoutd.pipeline.worker import Worker, WorkerContext
 from breakoutd.runtime.kernels import compile_pipeline
 from breakoutd.samples import SECOND, Batch
 from breakoutd.settings import Settings
-from breakoutd.sources.kafka_topics import Router
+from breakoutd.sources.base import Intake, Source
+from breakoutd.sources.kafka_topics import KafkaTopics
 
 log = logging.getLogger(__name__)
+
+SOURCES: list[Callable[[Intake], Sequence[Source]]] = [
+    KafkaTopics.configured,
+]
 
 OWNER = "owner"
 """The kind of note that gives, for a partition, the URL of the replica that owns it."""
@@ -35,7 +37,7 @@ STOP_SECONDS = 15
 MAX_QUEUED = 5000
 """Entries that may wait in one partition of the embedded log before pushes are turned away."""
 PAUSING_QUEUE = 64
-"""Entries waiting in one partition that pause the router. Further ahead, it would hear of drift too late."""
+"""Entries waiting in one partition that pause the sources. Further ahead, a router would hear of drift too late."""
 HOUSEKEEPING_SECONDS = 600
 WATCH_SECONDS = 2
 
@@ -46,9 +48,7 @@ class Service:
     def __init__(self, settings: Settings, url: str = "") -> None:
         self.settings, self.url = settings, url
         self.health = Health()
-        self.backend: Backend = (
-            KafkaBackend(settings, self.health) if settings.kafka else SqliteBackend(settings.data_dir)
-        )
+        self.backend = configured_backend(settings, self.health)
         self.index = self.backend.index
         self.stopping = asyncio.Event()
         self.opened = asyncio.Event()
@@ -56,10 +56,14 @@ class Service:
         self.compiled = asyncio.Event()
         self.workers: dict[int, Worker] = {}
         pool = ThreadPoolExecutor(settings.workers, thread_name_prefix="detect")
-        self._shop = WorkerContext(settings, self.backend, self.health, pool, Quota(settings.max_series), self.stopping)
+        self._context = WorkerContext(
+            settings, self.backend, self.health, pool, Quota(settings.max_series), self.stopping
+        )
         self._working: dict[int, asyncio.Task[None]] = {}
-        self._routing: list[asyncio.Task[None]] = []
+        self._reading: list[asyncio.Task[None]] = []
         self._background: set[asyncio.Task[None]] = set()
+        self.sources = [source for configured in SOURCES for source in configured(self)]
+        """More may be added before `start`."""
         self._export_gauges()
 
     def start(self) -> None:
@@ -69,16 +73,26 @@ class Service:
         self.spawn(self._compile())
         self.spawn(self._open())
 
+    def supervise(self, name: str, action: Callable[[], Awaitable[None]]) -> None:
+        """Run `action` in the background until it returns or the service stops, and again after any failure."""
+        self.spawn(keep_running(name, action))
+
     def spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        """Run `work` in the background until the service stops."""
-        task = asyncio.create_task(work)
+        """Run `work` in the background, once. If it fails, so does `/healthz`, since only a restart brings it back."""
+        task = asyncio.create_task(work, name=getattr(work, "__qualname__", None))
         self._background.add(task)
-        task.add_done_callback(self._background.discard)
+        task.add_done_callback(self._ended)
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        self._background.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            report("internal", f"{task.get_name()} failed; the service needs a restart", error)
+            self.health.dead(task.get_name())
 
     async def stop(self) -> None:
         self.stopping.set()
         self.health.waiting("stopping", "stopping")
-        finishing = [*self._routing, *self._working.values()]
+        finishing = [*self._reading, *self._working.values()]
         if finishing and (await asyncio.wait(finishing, timeout=STOP_SECONDS))[1]:
             log.warning("stopping without a last checkpoint; the next start goes on from the one before")
         if remaining := [*finishing, *self._background]:
@@ -87,7 +101,7 @@ class Service:
             await asyncio.wait(remaining, timeout=STOP_SECONDS / 4)
         with suppress(TimeoutError):
             await asyncio.wait_for(self.backend.close(), STOP_SECONDS / 4)
-        self._shop.pool.shutdown(wait=False, cancel_futures=True)
+        self._context.pool.shutdown(wait=False, cancel_futures=True)
 
     async def ingest(self, batch: Batch, dropped: Mapping[str, int]) -> None:
         """Store pushed samples durably, and count those that the decoder left out. Raises `Unavailable`."""
@@ -97,6 +111,20 @@ class Service:
             await self.backend.append(records)
         telemetry.ACCEPTED.inc(len(batch))
         telemetry.count_dropped(dropped)
+
+    def leading(self) -> bool:
+        """Whether this is the replica to do what only one may."""
+        return 0 in self.workers and not self.stopping.is_set()
+
+    def behind(self) -> bool:
+        return any(worker.queued > PAUSING_QUEUE for worker in self.workers.values() if worker.shard)
+
+    def read_until(self) -> int | None:
+        """The record time past which the router is to pause an input partition, if any."""
+        if self.behind():
+            return -1
+        orders = [worker.shard.order for worker in self.workers.values() if worker.shard]
+        return max((order.read_until for order in orders if order.read_until is not None), default=None)
 
     async def wait_until_open(self, seconds: float = 2) -> None:
         """Raises `Unavailable`, with the reason, where it takes longer."""
@@ -108,7 +136,7 @@ class Service:
 
     async def _admit_push(self) -> None:
         await self.wait_until_open()
-        if not self.settings.kafka and any(worker.queued > MAX_QUEUED for worker in self.workers.values()):
+        if not self.backend.shared and any(worker.queued > MAX_QUEUED for worker in self.workers.values()):
             raise Unavailable("samples are arriving faster than they can be detected on", "overload")
 
     async def _compile(self) -> None:
@@ -123,9 +151,9 @@ class Service:
         self.spawn(self.health.persist("group", self._follow_assignments))
         self.spawn(self.health.persist("backend", self._watch_backend))
         self.spawn(self.health.persist("housekeeping", self._keep_house))
-        if isinstance(self.backend, KafkaBackend) and not self.stopping.is_set():
-            router = Router(self.settings, self.backend, self.health, self._read_until)
-            self._routing.append(asyncio.create_task(router.run(self.stopping)))
+        for source in self.sources if not self.stopping.is_set() else ():
+            self.health.waiting(source.name, f"starting the {source.name}")
+            self._reading.append(asyncio.create_task(self.health.persist(source.name, source.run)))
         self.opened.set()
 
     async def _follow_assignments(self) -> None:
@@ -142,9 +170,9 @@ class Service:
                         task.cancel()
                     await asyncio.wait(leaving)
                 for partition in owned - self.workers.keys():
-                    self.workers[partition] = Worker(partition, self._shop)
+                    self.workers[partition] = Worker(partition, self._context)
                     self._working[partition] = asyncio.create_task(self.workers[partition].run())
-                if owned != announced and self.settings.kafka:
+                if owned != announced and self.backend.shared:
                     log.info("detecting on %d of %d partitions", len(owned), self.backend.partitions)
                 announced = owned
                 await self._claim(owned)
@@ -152,19 +180,19 @@ class Service:
 
     async def _claim(self, owned: frozenset[int]) -> None:
         """Tell other replicas where these partitions are, wherever the notes say otherwise or have expired."""
-        if self.settings.kafka:
+        if self.backend.shared:
             urls = {note.key: note.body.decode() for note in await self.index.notes(OWNER)}
             if stale := [str(partition) for partition in owned if urls.get(str(partition)) != self.url]:
                 await self.backend.put_notes([Note(OWNER, key, clock.now(), self.url.encode()) for key in stale])
 
     async def _watch_backend(self) -> None:
         """Ask the backend something regularly, so that readiness is true even when no sample flows."""
-        ticked = 0
+        ticked, ticking = 0, not any(source.keeps_clock for source in self.sources)
         while True:
             await self.backend.sync()
-            if not self.settings.kafka and clock.now() - ticked > LONGEST_TICK // 2:
-                ticked = clock.now()  # With no router, this keeps the log's clock going, by which idle series expire.
-                await self.backend.append([(partition, seal(Entry(ticked))) for partition in self.workers])
+            if ticking and clock.now() - ticked > LONGEST_TICK // 2:
+                ticked = clock.now()  # This keeps the log's clock going, by which idle series expire.
+                await self.backend.append([(partition, Entry(ticked).seal()) for partition in self.workers])
             self.health.fine("backend")
             await asyncio.sleep(WATCH_SECONDS)
 
@@ -174,20 +202,13 @@ class Service:
             self.health.forget("housekeeping")
             await asyncio.sleep(min(HOUSEKEEPING_SECONDS, self.settings.retention / 4))
 
-    def _read_until(self) -> int | None:
-        """The record time past which the router is to pause an input partition, if any."""
-        if any(worker.queued > PAUSING_QUEUE for worker in self.workers.values() if worker.shard):
-            return -1
-        orders = [worker.shard.order for worker in self.workers.values() if worker.shard]
-        return max((order.read_until for order in orders if order.read_until is not None), default=None)
-
     def _export_gauges(self) -> None:
         def checkpoint_age() -> float:
             now = time.monotonic()
             return max((now - (worker.unsaved_since or now) for worker in self.workers.values()), default=0)
 
         telemetry.READY.set_function(lambda: not self.health.troubles())
-        telemetry.SERIES.set_function(lambda: self._shop.quota.used)
+        telemetry.SERIES.set_function(lambda: self._context.quota.used)
         telemetry.SERIES_LIMIT.set(self.settings.max_series)
         telemetry.PARTITIONS.set_function(lambda: len(self.workers))
         telemetry.QUEUE_DEPTH.set_function(lambda: sum(worker.queued for worker in self.workers.values()))

@@ -2,22 +2,20 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from breakoutd import clock, telemetry
 from breakoutd.backends.kafka.backend import KafkaBackend
 from breakoutd.backends.kafka.inputs import Inputs
 from breakoutd.feeds.decoder import Decoder
-from breakoutd.health import Health
 from breakoutd.pipeline.entry import Entry, Progress
 from breakoutd.pipeline.order import LONGEST_TICK
 from breakoutd.pipeline.route import route
 from breakoutd.samples import SECOND
-from breakoutd.settings import Settings
+from breakoutd.sources.base import Intake
 
-NAME = "router"
 ROUND_SECONDS = 0.2
 """A round costs a write to every partition and a commit, however few samples it has."""
 BACKLOG_ROUND_SECONDS = 1
@@ -34,24 +32,28 @@ class _Round:
     letters: list[tuple[Any, str, str]] = field(default_factory=list)
 
 
-class Router:
-    def __init__(
-        self, settings: Settings, backend: KafkaBackend, health: Health, read_until: Callable[[], int | None]
-    ) -> None:
-        self._settings, self._backend, self._health, self._read_until = settings, backend, health, read_until
-        self._decoder = Decoder(settings.keep, settings.drop)
+class KafkaTopics:
+    """The router. Every replica reads some of the input partitions."""
+
+    name = "router"
+    keeps_clock = True
+
+    def __init__(self, intake: Intake, backend: KafkaBackend) -> None:
+        self._intake, self._settings, self._backend = intake, intake.settings, backend
+        self._decoder = Decoder(self._settings.keep, self._settings.drop)
         self._last_samples = self._last_told = self._told_caught_up = 0
-        health.waiting(NAME, "joining the consumer group")
 
-    async def run(self, stopping: asyncio.Event) -> None:
-        await self._health.persist(NAME, lambda: self._session(stopping))
+    @classmethod
+    def configured(cls, intake: Intake) -> list[Self]:
+        """The input topics are on the cluster that holds the log."""
+        return [cls(intake, intake.backend)] if isinstance(intake.backend, KafkaBackend) else []
 
-    async def _session(self, stopping: asyncio.Event) -> None:
+    async def run(self) -> None:
         """The commit order: the samples log, then dead letters, then the input's offsets."""
         self._decoder.take()  # A failed session's samples will be read again.
         self._last_samples = clock.now()
         async with Inputs.join(self._backend, self._settings) as inputs:
-            while not stopping.is_set():
+            while not self._intake.stopping.is_set():
                 gathered = await self._gather(inputs)
                 progress = Progress(inputs.roster(), await inputs.progress())
                 batch, dropped = await asyncio.to_thread(self._decoder.take)
@@ -66,9 +68,9 @@ class Router:
                 await inputs.commit()
                 telemetry.ACCEPTED.inc(len(batch))
                 telemetry.count_dropped(dropped)
-                inputs.hold_back(self._read_until())
+                inputs.hold_back(self._intake.read_until())
                 if inputs.joined:
-                    self._health.fine(NAME)
+                    self._intake.health.fine(self.name)
 
     async def _gather(self, inputs: Inputs) -> _Round:
         gathered = _Round()

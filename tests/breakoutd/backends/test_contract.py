@@ -50,9 +50,9 @@ async def each(items):
 
 async def read(backend, partition, offset, count):
     found = []
-    async with asyncio.timeout(30), aclosing(backend.follow(partition, offset)) as stretches:
-        async for stretch in stretches:
-            found += enumerate(stretch.records, stretch.first)
+    async with asyncio.timeout(30), aclosing(backend.follow(partition, offset)) as batches:
+        async for batch in batches:
+            found += enumerate(batch.records, batch.first)
             if len(found) >= count:
                 return found
     return found
@@ -82,12 +82,12 @@ async def test_the_log_keeps_each_partitions_order_across_a_restart(reopen):
 
 async def test_a_follower_sees_what_comes_later(reopen):
     backend = await reopen()
-    async with aclosing(backend.follow(0, 0)) as stretches:
-        assert (await anext(stretches)).records == []
+    async with aclosing(backend.follow(0, 0)) as batches:
+        assert (await anext(batches)).records == []
         await backend.append([(0, b"late")])
 
         async def next_records():
-            return (await anext(stretches)).records
+            return (await anext(batches)).records
 
         assert await eventually(next_records, "the record") == [b"late"]
 

@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from breakoutd.backends.sqlite import SqliteBackend
-from breakoutd.errors import UserError
+from breakoutd.errors import NewerFormat, UserError
 from breakoutd.events import EXAMPLE, Event
 from breakoutd.index import store
 from breakoutd.index.store import Note, Selection
@@ -21,7 +21,7 @@ async def test_a_folder_serves_one_process(tmp_path):
 def test_a_file_from_a_newer_release_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "breakoutd.db")) as connection:
         connection.execute("PRAGMA user_version = 99")
-    with pytest.raises(UserError, match=r"format 99.*upgrade"):
+    with pytest.raises(NewerFormat, match=r"format 99.*upgrade"):
         SqliteBackend(tmp_path)
 
 

@@ -5,33 +5,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from breakoutd.clock import from_datetime
-from breakoutd.errors import Damaged, Unavailable
+from breakoutd.errors import Damaged
 from breakoutd.index.charts import read_chart
 from breakoutd.pipeline import checkpoint, frame
 from breakoutd.pipeline.entry import Entry, Progress
-from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route
-from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import SECOND, Kind, Series
-from breakoutd.settings import Settings
 from edm import StreamDetector
+from tests.shards import entries, new_shard, restored
 from tests.workload import as_batch, fleet, in_pieces, stepped
-
-
-def new_shard(limit=1000, **options):
-    return Shard(Settings(**options), Quota(limit))
-
-
-def entries(samples, head=None):
-    return [frame.unseal(record, Entry, "") for _, record in route(as_batch(samples), 1, head or Entry(0))]
-
-
-def restored(parts, **options):
-    shard = new_shard(**options)
-    loader = checkpoint.Loader(shard, "the checkpoint")
-    for part in parts:
-        loader.add(part)
-    return shard, loader.finish()
 
 
 def test_the_library_and_the_pipeline_find_the_same_breakout():
@@ -87,14 +69,6 @@ def test_any_damage_to_a_checkpoint_is_noticed():
         for instead in ([], [part[:5]], [part[:-1]], *([one] for one in flipped)):
             with pytest.raises(Damaged):
                 restored(parts[:number] + instead + parts[number + 1 :])
-
-
-def test_a_newer_format_is_not_taken_for_damage(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(frame, "FORMAT", frame.FORMAT + 1)
-        parts = list(checkpoint.dump(new_shard(), 0))
-    with pytest.raises(Unavailable, match="upgrade breakoutd"):
-        restored(parts)
 
 
 def test_at_the_limit_new_series_are_refused_and_known_ones_go_on():

@@ -6,7 +6,6 @@ from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from contextlib import aclosing, suppress
 from typing import Any
 
-import msgspec
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
@@ -14,6 +13,7 @@ from breakoutd.backends.base import CheckpointRef, LogBatch
 from breakoutd.backends.kafka import checkpoints, group, reader
 from breakoutd.backends.kafka.connection import Connection, Message
 from breakoutd.backends.kafka.mirror import Mirror
+from breakoutd.backends.kafka.records import write_note
 from breakoutd.backends.kafka.topics import Topics
 from breakoutd.errors import Unavailable
 from breakoutd.events import Event
@@ -32,8 +32,11 @@ MIRROR = "event index"
 class KafkaBackend:
     """A replica keeps nothing of its own: the index is a temporary copy of the topics."""
 
+    shared = True
+
     def __init__(self, settings: Settings, health: Health) -> None:
         self._settings, self._health = settings, health
+        self.description = f"Kafka at {settings.kafka}"
         self.connection = Connection(settings)
         self.topics = Topics(settings)
         self.index = Index(Database(None))
@@ -60,17 +63,17 @@ class KafkaBackend:
 
     async def assignments(self) -> AsyncGenerator[frozenset[int]]:
         """This consumer only holds the membership. Each partition has its own reader, which a rebalance leaves be."""
-        share = group.Assignment()
+        assignment = group.Assignment()
         membership = group.options(self._settings, f"{self._settings.group}.detect")
         async with self.connection.consumer(**membership, max_partition_fetch_bytes=1024) as member:
-            member.subscribe([self.topics.samples], listener=share)
+            member.subscribe([self.topics.samples], listener=assignment)
             self._member = member
             while True:
                 async with self.connection.bounded(5 * self._settings.session_timeout):
                     member.pause(*member.assignment())
                     await member.getmany(timeout_ms=reader.POLL_MS)
-                if share.generation:
-                    yield frozenset(partition.partition for partition in share.partitions)
+                if assignment.generation:
+                    yield frozenset(partition.partition for partition in assignment.partitions)
 
     async def append(self, records: Sequence[tuple[int, bytes]]) -> None:
         self._opened()
@@ -95,8 +98,8 @@ class KafkaBackend:
     def list_checkpoints(self, partition: int) -> AsyncGenerator[CheckpointRef]:
         return checkpoints.listing(self.connection, self._checkpoints(partition))
 
-    def read_checkpoint(self, partition: int, stored: CheckpointRef) -> AsyncGenerator[bytes]:
-        return checkpoints.parts(self.connection, self._checkpoints(partition), stored)
+    def read_checkpoint(self, partition: int, ref: CheckpointRef) -> AsyncGenerator[bytes]:
+        return checkpoints.parts(self.connection, self._checkpoints(partition), ref)
 
     async def commit(self, partition: int, newest: CheckpointRef, previous: CheckpointRef | None) -> None:
         # The group's offset is there for lag monitors. A restore goes by the checkpoint, so a lost race does no harm.
@@ -124,7 +127,7 @@ class KafkaBackend:
         await self.connection.send(
             Message(
                 self.topics.charts if note.kind == CHART else self.topics.notes,
-                msgspec.msgpack.encode(note),
+                write_note(note),
                 f"{note.kind}/{note.key}".encode(),
             )
             for note in notes

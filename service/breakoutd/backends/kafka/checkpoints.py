@@ -15,6 +15,7 @@ from aiokafka import TopicPartition
 from breakoutd.backends.base import MAX_RECORD_BYTES, CheckpointRef
 from breakoutd.backends.kafka import reader
 from breakoutd.backends.kafka.connection import Connection, Message
+from breakoutd.backends.kafka.records import read_closing, write_closing
 
 MORE = ("piece", b"more")
 ENDS_PART = ("piece", b"ends-part")
@@ -37,32 +38,32 @@ async def save(
             message(part[start : start + MAX_RECORD_BYTES], ENDS_PART if start == starts[-1] else MORE)
             for start in starts
         )
-    stored = CheckpointRef(name, positions[0], offset)
-    await connection.send([message(msgspec.json.encode(stored), CLOSES)])
-    return stored
+    ref = CheckpointRef(name, positions[0], offset)
+    await connection.send([message(write_closing(ref), CLOSES)])
+    return ref
 
 
 async def listing(connection: Connection, where: TopicPartition) -> AsyncGenerator[CheckpointRef]:
     """The last record nearly always closes the checkpoint that is wanted, so the rest is read only on demand."""
     offsets = await connection.range_of(where)
-    for stretch in (offsets[-1:], offsets[:-1]):
+    for span in (offsets[-1:], offsets[:-1]):
         found = []
-        async with aclosing(_records(connection, where, stretch)) as records:
+        async with aclosing(_records(connection, where, span)) as records:
             async for record in records:
                 if CLOSES in record.headers:
-                    with suppress(msgspec.DecodeError, TypeError):
-                        found.append(msgspec.json.decode(record.value, type=CheckpointRef))
-        for stored in sorted(found, key=lambda stored: (stored.offset, stored.position), reverse=True):
-            if stored.position >= offsets.start:
-                yield stored
+                    with suppress(msgspec.DecodeError, ValueError):
+                        found.append(read_closing(record))
+        for ref in sorted(found, key=lambda ref: (ref.offset, ref.position), reverse=True):
+            if ref.position >= offsets.start:
+                yield ref
 
 
-async def parts(connection: Connection, where: TopicPartition, stored: CheckpointRef) -> AsyncGenerator[bytes]:
+async def parts(connection: Connection, where: TopicPartition, ref: CheckpointRef) -> AsyncGenerator[bytes]:
     end = (await connection.ends([where]))[where]
     pieces: list[bytes] = []
-    async with aclosing(_records(connection, where, range(stored.position, end))) as records:
+    async with aclosing(_records(connection, where, range(ref.position, end))) as records:
         async for record in records:
-            if record.key != stored.name.encode():
+            if record.key != ref.name.encode():
                 continue
             if CLOSES in record.headers:
                 return

@@ -60,8 +60,13 @@ class _Place:
 class Inputs:
     """One session in the group. After any `Unavailable`, start another: it resumes from the committed offsets."""
 
-    def __init__(self, backend: KafkaBackend, settings: Settings, consumer: Any, share: group.Assignment) -> None:
-        self._backend, self._connection, self._consumer, self._share = backend, backend.connection, consumer, share
+    def __init__(self, backend: KafkaBackend, settings: Settings, consumer: Any, assignment: group.Assignment) -> None:
+        self._backend, self._connection, self._consumer, self._assignment = (
+            backend,
+            backend.connection,
+            consumer,
+            assignment,
+        )
         self._rejoin_seconds = 5 * settings.session_timeout
         self._places: dict[TopicPartition, _Place] = {}
         self._generation = 0
@@ -72,14 +77,14 @@ class Inputs:
     @contextlib.asynccontextmanager
     async def join(cls, backend: KafkaBackend, settings: Settings) -> AsyncIterator["Inputs"]:
         membership = group.options(settings, settings.group)
-        share = group.Assignment()
+        assignment = group.Assignment()
         async with backend.connection.consumer(**membership, fetch_max_bytes=FETCH_BYTES) as consumer:
             if settings.input_pattern:
                 own = "|".join(map(re.escape, backend.topics.own))
-                consumer.subscribe(pattern=f"(?!(?:{own})$)(?:{settings.input_pattern})$", listener=share)
+                consumer.subscribe(pattern=f"(?!(?:{own})$)(?:{settings.input_pattern})$", listener=assignment)
             else:
-                consumer.subscribe(settings.input_topics, listener=share)
-            yield cls(backend, settings, consumer, share)
+                consumer.subscribe(settings.input_topics, listener=assignment)
+            yield cls(backend, settings, consumer, assignment)
 
     @property
     def joined(self) -> bool:
@@ -92,11 +97,11 @@ class Inputs:
 
     async def poll(self, seconds: float) -> Mapping[TopicPartition, list[Any]]:
         async with self._connection.bounded(self._rejoin_seconds):
-            if self._generation != self._share.generation:
-                await self._take_share()
+            if self._generation != self._assignment.generation:
+                await self._take_assignment()
             fetched = await self._consumer.getmany(timeout_ms=1000 * seconds, max_records=POLL_RECORDS)
-            if self._generation != self._share.generation:
-                await self._take_share()
+            if self._generation != self._assignment.generation:
+                await self._take_assignment()
         for partition, records in fetched.items():
             if place := self._places.get(partition):
                 if place.position is not None and records[0].offset != place.position:
@@ -149,15 +154,15 @@ class Inputs:
                     for where, position in offsets.items():
                         self._places[where].committed = position
 
-    async def _take_share(self) -> None:
-        self._generation, self._places = self._share.generation, {}
-        for partition in self._share.partitions:
+    async def _take_assignment(self) -> None:
+        self._generation, self._places = self._assignment.generation, {}
+        for partition in self._assignment.partitions:
             committed = await self._consumer.committed(partition)
             self._places[partition] = _Place(committed, committed)
 
     async def _position(self, partition: TopicPartition, place: _Place) -> int:
         """The consumer also moves past transaction markers and deleted records, which `poll` never sees."""
-        if place.position != place.targets[-1][1] and self._generation == self._share.generation:
+        if place.position != place.targets[-1][1] and self._generation == self._assignment.generation:
             async with self._connection.bounded(self._rejoin_seconds):
                 with contextlib.suppress(IllegalStateError):
                     position = await self._consumer.position(partition)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from breakoutd.clock import to_datetime
 from breakoutd.samples import Series
-from edm.stream.results import Breakout
+from edm.stream.results import LiveBreakout
 
 EXAMPLE: dict[str, Any] = {
     "schema_version": 1,
@@ -68,7 +68,7 @@ class Event(BaseModel):
             raise
 
     @classmethod
-    def of(cls, series: Series, breakout: Breakout) -> Self:
+    def of(cls, series: Series, breakout: LiveBreakout) -> Self:
         return cls(
             id=_event_id(series, breakout.timestamp, breakout.kind),
             series_id=series.series_id,

@@ -24,6 +24,7 @@ SERIES_EXAMPLE: dict[str, Any] = {
     "reading": "gauge",
     "learned": {"cycle": None, "trend_per_hour": None, "noise": None, "level": None},
     "smallest_change": None,
+    "statistic": None,
 }
 
 
@@ -52,6 +53,7 @@ class SeriesState(BaseModel):
     reading: str = Field(description="How the values are read: as a gauge, or as the rate of a counter.")
     learned: Learned
     smallest_change: float | None = Field(description="The smallest lasting shift that would alert now.")
+    statistic: float | None = Field(None, description="The running EDM statistic at the newest split.")
 
     def place(self) -> tuple[str, list[tuple[str, str]]]:
         """Series are listed in this order."""
@@ -143,4 +145,5 @@ def _state(shard: Shard, row: int) -> SeriesState:
             cycle=status.cycle, trend_per_hour=status.trend_per_hour, noise=status.noise, level=status.level
         ),
         smallest_change=status.smallest_change,
+        statistic=status.statistic,
     )

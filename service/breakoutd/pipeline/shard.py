@@ -22,7 +22,7 @@ from breakoutd.rules import treatment
 from breakoutd.samples import SECOND, Series
 from breakoutd.settings import Settings
 from edm.stream.bank import TIME_LIMIT, Bank
-from edm.stream.results import Breakout, Status
+from edm.stream.results import LiveBreakout, Status
 
 STRIDE = 48
 """A series takes at most this many samples in one step, so a breakout is still in its window when its chart is kept."""
@@ -174,9 +174,7 @@ class Shard:
         for step in _steps(samples):
             outcome = self.bank.update(*step)
             findings.dropped.update(late=outcome.late, repeated=outcome.repeated)
-            findings.faults += [
-                Fault(self.series_at[row], RESET, error) for row, error in getattr(outcome, "failed", ())
-            ]
+            findings.faults += [Fault(self.series_at[row], RESET, error) for row, error in outcome.failed]
             restarted = set()
             for row, breakout in outcome.breakouts:
                 if row in self.ignored or row in restarted:
@@ -190,7 +188,7 @@ class Shard:
                     own = step.pick(step.rows == row)
                     self._update(own.pick(np.cumsum(own.times > breakout.detected_at) > 0), findings)
 
-    def _announce(self, row: int, breakout: Breakout, findings: Findings) -> None:
+    def _announce(self, row: int, breakout: LiveBreakout, findings: Findings) -> None:
         if self.rates.caused(row, breakout.timestamp, breakout.detected_at):
             return
         event = Event.of(self.series_at[row], breakout)

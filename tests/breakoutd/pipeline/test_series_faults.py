@@ -7,6 +7,7 @@ from breakoutd import telemetry
 from breakoutd.events import Event
 from breakoutd.pipeline import rates, shard
 from breakoutd.samples import SECOND
+from edm.stream import bank
 from tests.shards import entries, new_shard
 from tests.waiting import eventually
 from tests.workload import START, as_batch, in_pieces, stepped
@@ -37,6 +38,17 @@ def break_event(monkeypatch):
     monkeypatch.setattr(Event, "of", of)
 
 
+def break_detector(monkeypatch):
+    whole = bank.decide
+
+    def decide(*arguments):
+        if (found := whole(*arguments)) and found.timestamp < (START + 250 * 60) * SECOND:
+            raise OverflowError("planted")
+        return found
+
+    monkeypatch.setattr(bank, "decide", decide)
+
+
 def break_rates(monkeypatch):
     whole, convert = rates._observe, rates._convert.py_func
 
@@ -52,7 +64,7 @@ def break_rates(monkeypatch):
     monkeypatch.setattr(rates, "_convert", interpreted)
 
 
-@pytest.mark.parametrize("plant", [break_event, break_rates])
+@pytest.mark.parametrize("plant", [break_rates, break_detector, break_event])
 def test_a_fault_resets_its_series_at_the_same_sample_in_any_batching(plant, monkeypatch):
     new_shard(rules=RULES).consume(entries(workload()[:4]))  # Compiles the kernels while they are whole.
     plant(monkeypatch)

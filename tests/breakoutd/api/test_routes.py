@@ -64,6 +64,25 @@ async def test_a_breakout_leads_to_its_series_and_its_metric(client):
     assert ([one["series_id"] for one in metric["series"]], metric["breakouts"]) == ([event["series_id"]], [event])
 
 
+async def test_a_series_shows_its_running_statistic(running):
+    # The step has filled most of the newest `min_size` samples, but is not yet a breakout.
+    sent = {"quiet": stepped("quiet", 300), "moving": stepped("moving", 300, at=286), "young": stepped("young", 37)}
+    async with running() as (_, client):
+        await client.post("/v1/samples", json=[sample for samples in sent.values() for sample in samples])
+
+        async def listed():
+            return (await client.get("/v1/series")).json()["items"]
+
+        async def taken():
+            return sum(series["samples"] for series in await listed()) == 637
+
+        await eventually(taken, "every sample")
+        details = [(await client.get(f"/v1/series/{series['series_id']}")).json() for series in await listed()]
+    shown = {series["metric"]: series["statistic"] for series in details}
+    assert shown["young"] is None
+    assert 0 <= shown["quiet"] < 10 < 100 < shown["moving"]
+
+
 async def test_series_can_be_filtered_and_say_why_they_cannot_alert(client):
     async def found(**parameters):
         return (await client.get("/v1/series", params=parameters)).json()["items"]

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import aclosing
+from functools import partial
 
 from breakoutd import telemetry
 from breakoutd.errors import Unavailable
@@ -41,7 +42,12 @@ def start_senders(service: Service, muted: Muted) -> None:
     """No receiver hears of a breakout for which `muted` is true."""
     for configured in NOTIFIERS:
         for notifier in configured(service.settings):
-            service.spawn(Sender(service, notifier, muted).run())
+            service.supervise(notifier.name, partial(_send, service, notifier, muted))
+
+
+async def _send(service: Service, notifier: Notifier, muted: Muted) -> None:
+    """A sender closes its connections when it ends, so each attempt needs a new one."""
+    await Sender(service, notifier, muted).run()
 
 
 class Sender:
@@ -70,10 +76,10 @@ class Sender:
             try:
                 seen = await self._service.index.last_sequence()
                 await self._round()
-                if trouble and self._leading():
+                if trouble and self._service.leading():
                     log.info("%s is up to date again", name)
                 trouble, pause = None, GATHER_SECONDS
-                if self._leading():
+                if self._service.leading():
                     await self._service.index.wait_for_arrival(seen, LOOK_SECONDS)
             except Exception as error:
                 if str(error) != trouble:  # One outage is one line in the log.
@@ -81,12 +87,9 @@ class Sender:
                     log.error("cannot notify %s: %s; trying again", name, error, exc_info=not expected)
                 trouble, pause = str(error), min(2 * pause, LAST_RETRY_SECONDS)
 
-    def _leading(self) -> bool:
-        return 0 in self._service.workers and not self._service.stopping.is_set()
-
     async def _round(self) -> None:
         """The order: learn what other replicas delivered, note what is owed, send it, note that it was taken."""
-        if not self._leading():
+        if not self._service.leading():
             self._pending.set(0)
             return
         await self._service.backend.sync()
@@ -105,7 +108,7 @@ class Sender:
         """Raises `NotTaken` where the receiver takes nothing now, and returns it where it refused only some."""
         waiting, refusal = deque(batches), None
         described: dict[str, Incident | None] = {}
-        while waiting and self._leading():
+        while waiting and self._service.leading():
             batch = waiting.popleft()
             if batch.incident_id not in described:
                 described[batch.incident_id] = await self._incident(batch, open_rule)

@@ -51,6 +51,11 @@ class Bank:
         self._series[row], self._addresses[row] = None, 0
         self._free.append(row)
 
+    def reset(self, row: int) -> None:
+        """Forget all about a series but its policy."""
+        policy = self._get(row)[1]
+        self._place(row, layout.blank(policy, self._thresholds).copy(), policy)
+
     def set_policy(self, row: int, policy: Policy) -> None:
         """Keeps the window, and what was learned as far as it still applies."""
         memory, old = self._get(row)
@@ -85,8 +90,7 @@ class Bank:
                     raise
                 at, tally[AT] = int(tally[AT]), -1
                 row = int(rows[at])
-                policy = self._get(row)[1]
-                self._place(row, layout.blank(policy, self._thresholds).copy(), policy)
+                self.reset(row)
                 failed.append((row, error))
 
     def window(self, row: int) -> tuple[Times, Floats]:

@@ -199,9 +199,7 @@ class Shard:
             findings.faults.append(Fault(self.series_at[row], "its breakout has no chart", error))
 
     def _reset(self, row: int, error: BaseException, findings: Findings) -> None:
-        series = self.series_at[row]
-        self.bank.release(row)
-        self.bank.add(treatment(self._rules, series.metric, series.labels).policy)  # It takes the row last released.
+        self.bank.reset(row)
         findings.faults.append(Fault(self.series_at[row], RESET, error))
 
     def _expire(self, findings: Findings) -> None:

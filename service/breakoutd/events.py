@@ -1,5 +1,6 @@
 """The breakout event, as it goes to the topic, the REST API and `replay --json`."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from hashlib import blake2b
 from typing import Any, Literal, Self
@@ -28,7 +29,15 @@ EXAMPLE: dict[str, Any] = {
     "statistic": 4.2,
     "p_value": 0.005,
     "reverts": None,
+    "severity": "major",
+    "reason": "higher than at any time in 9 days",
+    "major_at": "2024-01-03T11:35:00Z",
+    "members": [],
 }
+
+Severity = Literal["major", "minor"]
+MOST_MEMBERS = 20
+"""Enough to see where to look, and few enough for an event of a large service to stay small."""
 
 
 class Event(BaseModel):
@@ -39,13 +48,16 @@ class Event(BaseModel):
     )
 
     schema_version: int = 1
-    id: str = Field(description="The same whenever this breakout is found, so repeats can be dropped.")
+    id: str = Field(
+        description="The same whenever this breakout is found, so repeats can be dropped. "
+        "A minor breakout that proves major is published once more under it."
+    )
     series_id: str = Field(description="A hash of the metric and its labels.")
     metric: str
     labels: dict[str, str]
     timestamp: datetime = Field(description="The first sample of the new regime.")
     detected_at: datetime = Field(description="The sample that confirmed it.")
-    kind: Literal["shift", "ramp", "spread"]
+    kind: Literal["shift", "ramp", "spread", "silence"]
     direction: Literal["up", "down"]
     before: float = Field(description="The median before, in the metric's unit. For `spread`, the median distance.")
     after: float = Field(description="The same figure after the change.")
@@ -55,6 +67,15 @@ class Event(BaseModel):
     statistic: float
     p_value: float = Field(description="From the permutation test.")
     reverts: str | None = Field(None, description="The id of the earlier breakout that this one undoes.")
+    severity: Severity = Field(
+        "major",
+        description="`major` is worth a person's attention. `minor` is real, but small or usual for its series.",
+    )
+    reason: str = Field("", description="Why it has that severity, in a few words.")
+    major_at: datetime | None = Field(None, description="The sample that made it major.")
+    members: list[dict[str, str]] = Field(
+        [], description=f"For a merged series, the labels of up to {MOST_MEMBERS} of its members that changed."
+    )
 
     @classmethod
     def read(cls, data: bytes | str) -> Self | None:
@@ -68,9 +89,9 @@ class Event(BaseModel):
             raise
 
     @classmethod
-    def of(cls, series: Series, breakout: LiveBreakout) -> Self:
+    def of(cls, series: Series, breakout: LiveBreakout, members: Sequence[dict[str, str]] = ()) -> Self:
         return cls(
-            id=_event_id(series, breakout.timestamp, breakout.kind),
+            id=event_id(series, breakout.timestamp, breakout.kind),
             series_id=series.series_id,
             metric=series.metric,
             labels=series.labels,
@@ -85,9 +106,10 @@ class Event(BaseModel):
             algorithm=breakout.algorithm,
             statistic=breakout.statistic,
             p_value=breakout.p_value,
-            reverts=_event_id(series, *breakout.reverts) if breakout.reverts else None,
+            reverts=event_id(series, *breakout.reverts) if breakout.reverts else None,
+            members=list(members[:MOST_MEMBERS]),
         )
 
 
-def _event_id(series: Series, began: int, kind: str) -> str:
+def event_id(series: Series, began: int, kind: str) -> str:
     return blake2b(f"{series.series_id} {began} {kind}".encode(), digest_size=12).hexdigest()

@@ -5,7 +5,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from breakoutd.events import Event
 from breakoutd.index.incidents import Incident
 
-LEADS = {"shift": "", "ramp": "ramp ", "spread": "spread "}
+LEADS = {"shift": "", "ramp": "ramp ", "spread": "spread ", "silence": "silence "}
 FEWEST_DIGITS, MOST_DIGITS = 3, 15
 PLAIN_EXPONENTS = range(-5, 15)
 """Figures of these magnitudes are written out. Others get an exponent."""

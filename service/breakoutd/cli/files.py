@@ -15,7 +15,8 @@ File = Annotated[
     str,
     typer.Argument(
         metavar="FILE",
-        help="CSV, JSON Lines, a saved Prometheus reply or any text feed, gzipped or not. - is standard input.",
+        help="CSV, JSON, Parquet, an export of Prometheus, Graphite or CloudWatch, or any text feed, gzipped or not. "
+        "- is standard input.",
         show_default=False,
     ),
 ]

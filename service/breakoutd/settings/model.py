@@ -50,9 +50,11 @@ class Settings(BaseSettings):
     kafka_ca_file: Path | None = None
     kafka_cert_file: Path | None = None
     kafka_key_file: Path | None = None
-    kafka_sasl: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    kafka_sasl: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = None
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
+    kafka_token_url: SecretUrl = None
+    kafka_scope: str | None = None
     session_timeout: Seconds = 10
 
     group: Topic = "breakoutd"
@@ -70,6 +72,7 @@ class Settings(BaseSettings):
     queries: Queries = []
     prometheus_since: Seconds = 14 * 86_400
     prometheus_step: Annotated[Seconds, Field(ge=1)] = 60
+    prometheus_delay: Seconds = 35
 
     keep: Annotated[list[str], NoDecode, Commas] = []
     drop: Annotated[list[str], NoDecode, Commas] = []
@@ -93,6 +96,8 @@ class Settings(BaseSettings):
         credentials = (self.kafka_sasl, self.kafka_username, self.kafka_password)
         if any(credentials) and not all(credentials):
             raise ValueError("kafka_sasl, kafka_username and kafka_password go together")
+        if (self.kafka_sasl == "OAUTHBEARER") != bool(self.kafka_token_url):
+            raise ValueError("kafka_sasl = OAUTHBEARER and kafka_token_url go together")
         if bool(self.webhook_url) != bool(self.webhook_secret):
             raise ValueError("webhook_url and webhook_secret go together")
         if self.output_topic in self.input_topics:

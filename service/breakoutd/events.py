@@ -1,6 +1,6 @@
 """The breakout event, as it goes to the topic, the REST API and `replay --json`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from hashlib import blake2b
 from typing import Any, Literal, Self
@@ -77,6 +77,11 @@ class Event(BaseModel):
         [], description=f"For a merged series, the labels of up to {MOST_MEMBERS} of its members that changed."
     )
 
+    @property
+    def escalated(self) -> bool:
+        """Whether it was minor at first."""
+        return self.major_at is not None and self.major_at > self.detected_at
+
     @classmethod
     def read(cls, data: bytes | str) -> Self | None:
         """A stored event, or None for a kind that only a later release knows. Raises ValueError on anything else."""
@@ -109,6 +114,15 @@ class Event(BaseModel):
             reverts=event_id(series, *breakout.reverts) if breakout.reverts else None,
             members=list(members[:MOST_MEMBERS]),
         )
+
+
+def latest(events: Iterable[Event]) -> list[Event]:
+    """Each id once, where it first came, and in its major form if it has one."""
+    forms: dict[str, Event] = {}
+    for event in events:
+        if event.id not in forms or (forms[event.id].severity, event.severity) == ("minor", "major"):
+            forms[event.id] = event
+    return list(forms.values())
 
 
 def event_id(series: Series, began: int, kind: str) -> str:

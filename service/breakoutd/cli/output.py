@@ -35,20 +35,35 @@ def progress_bar(doing: str, total: int | None) -> Iterator[Callable[[int], None
 
 
 def print_table(
-    events: Sequence[Event], when: Callable[[Event], tuple[str, str]] | None = None, unit: str = "UTC"
+    events: Sequence[Event],
+    when: Callable[[Event], tuple[str, str]] | None = None,
+    unit: str = "UTC",
+    minor: bool = False,
 ) -> None:
-    """`when` gives the texts for where an event began and was confirmed, if they are not its times."""
+    """The major ones, and with `minor` the others after them.
+
+    `when` gives the texts for where an event began and was confirmed, if they are not its times.
+    """
+    shown = sorted((event for event in events if minor or event.severity == "major"), key=lambda one: one.severity)
     table = Table(box=None, pad_edge=False, header_style="bold")
     table.add_column("series", overflow="fold")
     for heading in (f"began ({unit})", "confirmed", "kind"):
         table.add_column(heading, no_wrap=True)
     for heading in ("before", "after", "change"):
         table.add_column(heading, justify="right", no_wrap=True)
-    for event in events:
+    table.add_column("why")
+    for event in shown:
         name = series_name(event.metric, event.labels)
         cells = name, *(when or _times)(event), _kind(event), *figures(event.before, event.after, event.change)
-        table.add_row(*map(Text, cells))
-    show(table)
+        table.add_row(*map(Text, (*cells, _why(event))), style="dim" if event.severity == "minor" else None)
+    if shown:
+        show(table)
+    if hidden := len(events) - len(shown):
+        print(("" if shown else "No major breakouts. ") + minor_hint(hidden))
+
+
+def minor_hint(count: int) -> str:
+    return f"--minor shows {counted(count, 'minor breakout')}: real, but small or usual for the series."
 
 
 def show(table: Table) -> None:
@@ -58,7 +73,14 @@ def show(table: Table) -> None:
 def as_line(event: Event) -> str:
     before, after, change = figures(event.before, event.after, event.change)
     name = series_name(event.metric, event.labels)
-    return f"{_times(event)[0]}  {name}  {_kind(event)} {change}, from {before} to {after}"
+    what = "went silent" if event.kind == "silence" else f"{_kind(event)} {change}, from {before} to {after}"
+    if event.kind == "silence" and event.reverts:
+        what = "is heard again"
+    return f"{_times(event)[0]}  {name}  {what}" + (f"  ({why})" if (why := _why(event)) else "")
+
+
+def _why(event: Event) -> str:
+    return printable(": ".join(filter(None, ["minor" if event.severity == "minor" else "", event.reason])))
 
 
 def _times(event: Event) -> tuple[str, str]:

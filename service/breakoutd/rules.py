@@ -60,6 +60,46 @@ class Rule(BaseModel):
         return all(name in labels and _matcher(glob)(labels[name]) for name, glob in self.labels.items())
 
 
+Function = Literal["sum", "median", "mean", "min", "max"]
+
+PROCESS_LABELS = (
+    "pod",
+    "pod_name",
+    "kubernetes_pod_name",
+    "k8s.pod.name",
+    "k8s.pod.uid",
+    "container_id",
+    "service.instance.id",
+    "faas.instance",
+    "aws.ecs.task.arn",
+    "process.pid",
+    "pid",
+)
+"""Labels whose values a restart replaces. A dot and an underscore count as the same."""
+
+
+class Merge(BaseModel):
+    """One `[[merge]]` table: series that are also watched as one."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    metric: str = "*"
+    by: list[str] | None = None
+    without: list[str] | None = None
+    function: Function | None = None
+    """None sums counters' rates, takes the median of gauges and pools histograms."""
+    keep_members: bool = True
+
+    @model_validator(mode="after")
+    def _check_labels(self) -> Self:
+        if (self.by is None) == (self.without is None):
+            raise ValueError("give either `by`, the labels to keep, or `without`, the labels to merge over")
+        return self
+
+    def matches(self, metric: str) -> bool:
+        return bool(_matcher(self.metric)(metric))
+
+
 DEFAULT = Treatment(Policy())
 
 

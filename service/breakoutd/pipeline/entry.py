@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from breakoutd.pipeline import frame
 from breakoutd.samples import Series
 
-FORMAT_1_FIELDS = frozenset({"stamp", "record_time", "progress", "ids", "keys", "which", "times", "values"})
+FORMAT_1_FIELDS = frozenset({"stamp", "record_time", "progress", "ids", "keys", "which", "times", "values", "writer"})
 """The fields of an entry that a reader of format 1 knows, or may skip with no harm."""
 
 
@@ -30,7 +30,7 @@ class Entry(msgspec.Struct, omit_defaults=True):
     stamp: int
     """When it was routed. This is the only clock that detection sees."""
     record_time: int | None = None
-    """The newest Kafka record time among its samples. None for samples that were pushed, which wait for nothing."""
+    """The newest Kafka record time among its samples. None for samples that were pushed."""
     progress: Progress | None = None
     ids: bytes = b""
     keys: bytes = b""
@@ -38,6 +38,8 @@ class Entry(msgspec.Struct, omit_defaults=True):
     which: bytes = b""
     times: bytes = b""
     values: bytes = b""
+    writer: int = 0
+    """The process whose clock gave `stamp`. 0 in a replay, and from the first release."""
 
     def with_samples(
         self,

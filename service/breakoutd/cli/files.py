@@ -1,20 +1,25 @@
-"""The FILE argument of `replay`, `detect` and `publish`, with the flags that settle how it is read."""
+"""What a command reads: the FILE argument with the flags that settle how, or a Prometheus server in its place."""
 
 import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from breakoutd.cli import prometheus
+from breakoutd.errors import UserError
+
 if TYPE_CHECKING:
     from breakoutd.feeds.files import Contents
+    from breakoutd.settings import Settings
 
 File = Annotated[
-    str,
+    str | None,
     typer.Argument(
-        metavar="FILE",
+        metavar="[FILE]",
         help="CSV, JSON, Parquet, an export of Prometheus, Graphite or CloudWatch, or any text feed, gzipped or not. "
         "- is standard input.",
         show_default=False,
@@ -58,13 +63,36 @@ FLAGS = {
 
 @dataclass(frozen=True, slots=True)
 class InputFile:
-    """A file named on the command line, not read yet."""
+    """The file or the queries named on the command line, not read yet."""
 
-    path: str
+    path: str | None
     flags: dict[str, Any]
+    prometheus_flags: dict[str, Any]
+    config: Path | None
+
+    @property
+    def given(self) -> bool:
+        """Whether the command line names anything to read. Settings may still name queries."""
+        return self.path is not None or any(self.prometheus_flags.values())
+
+    def queried(self) -> "Settings | None":
+        """The settings of the queries that are to be read, or None for a file. Raises `UserError`."""
+        if self.path is not None:
+            if any(self.prometheus_flags.values()):
+                raise UserError("give either FILE, or --prometheus with --query, --since and --step")
+            return None
+        settings = prometheus.settings_with(self.config, **self.prometheus_flags)
+        if not settings.queries:
+            raise typer.BadParameter("give FILE, or --prometheus URL --query EXPR")
+        if any(self.flags.values()):
+            raise UserError("the flags for reading a file do not apply to --prometheus")
+        return settings
 
     def read(self) -> "Contents":
         """Read it, with a progress bar and any warnings on standard error. Raises `UserError`."""
+        if settings := self.queried():
+            return prometheus.read_contents(settings)
+        assert self.path is not None
         from rich.console import Console
         from rich.progress import Progress
 
@@ -84,7 +112,7 @@ class InputFile:
 
 
 def reads_file(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the FILE argument and its flags, in place of its first parameter, which gets an `InputFile`.
+    """Give a command the FILE argument and all these flags, in place of its first parameter, which gets an `InputFile`.
 
     @reads_file
     def replay(file: InputFile, json: bool = False) -> None:
@@ -93,15 +121,17 @@ def reads_file(command: Callable[..., None]) -> Callable[..., None]:
     first, *own = inspect.signature(command, eval_str=True).parameters.values()
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [
-        inspect.Parameter(first.name, keyword, annotation=File),
+        inspect.Parameter(first.name, keyword, default=None, annotation=File),
         *(parameter.replace(kind=keyword) for parameter in own),
         *(inspect.Parameter(f"file_{name}", keyword, default=None, annotation=flag) for name, flag in FLAGS.items()),
+        *(inspect.Parameter(name, keyword, default=None, annotation=flag) for name, flag in prometheus.FLAGS.items()),
     ]
 
     @functools.wraps(command)
     def with_file(**arguments: Any) -> None:
         flags = {name: arguments.pop(f"file_{name}") for name in FLAGS}
-        command(InputFile(arguments.pop(first.name), flags), **arguments)
+        queried = {name: arguments.pop(name) for name in prometheus.FLAGS}
+        command(InputFile(arguments.pop(first.name), flags, queried, arguments.get("config")), **arguments)
 
     with_file.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_file.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

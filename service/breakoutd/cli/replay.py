@@ -1,14 +1,18 @@
 """`breakoutd replay`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from breakoutd.cli.files import InputFile, reads_file
 from breakoutd.cli.flags import Config, Json
+from breakoutd.errors import UserError
 
 if TYPE_CHECKING:
     from breakoutd.events import Event
     from breakoutd.feeds.files import Contents
     from breakoutd.offline.replay import Replayed
+    from breakoutd.settings import Settings
 
 DROPPED = {
     "filtered": "the keep and drop settings exclude",
@@ -19,7 +23,12 @@ DROPPED = {
 
 
 @reads_file
-def replay(file: InputFile, json: Json = False, config: Config = None) -> None:
+def replay(
+    file: InputFile,
+    json: Json = False,
+    minor: Annotated[bool, typer.Option("--minor", help="Also show the minor breakouts.")] = False,
+    config: Config = None,
+) -> None:
     """Backtest: the breakouts that the service would raise on this history."""
     from breakoutd.cli.output import progress_bar
     from breakoutd.settings import load_settings
@@ -37,23 +46,23 @@ def replay(file: InputFile, json: Json = False, config: Config = None) -> None:
         for event in replayed.events:
             print(event.model_dump_json())
     elif replayed.events:
-        _print_table(replayed.events, contents)
+        _print_table(replayed.events, contents, minor)
     _summarise(replayed, contents, json)
 
 
-def _print_table(events: "list[Event]", contents: "Contents") -> None:
+def _print_table(events: "list[Event]", contents: "Contents", minor: bool) -> None:
     from breakoutd.cli.output import print_table
     from breakoutd.clock import from_datetime
 
     if contents.timed:
-        print_table(events)
+        print_table(events, minor=minor)
         return
     row_at = dict(zip(contents.batch.times.tolist(), contents.rows.tolist(), strict=True))
 
     def rows(event: "Event") -> tuple[str, str]:
         return str(row_at[from_datetime(event.timestamp)]), str(row_at[from_datetime(event.detected_at)])
 
-    print_table(events, rows, "row")
+    print_table(events, rows, "row", minor)
 
 
 def _summarise(replayed: "Replayed", contents: "Contents", json: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from breakoutd.cli.flags import Config, Kafka
+from breakoutd.cli.prometheus import Address, Queries, Since, Step, settings_with
 
 
 def serve(
@@ -20,16 +21,26 @@ def serve(
     allow_unauthenticated: Annotated[
         bool, typer.Option("--allow-unauthenticated", help="Listen beyond loopback without a token.")
     ] = False,
+    prometheus: Address = None,
+    query: Queries = None,
+    since: Since = None,
+    step: Step = None,
 ) -> None:
-    """Run the service: on Kafka, or with no broker on SQLite, fed by POST /v1/samples."""
+    """Run the service: on Kafka, or with no broker on SQLite, fed by POST /v1/samples or from Prometheus."""
     from breakoutd import logs
     from breakoutd.runtime.listener import listen
-    from breakoutd.settings import load_settings
 
     switches = {"demo": demo or None, "allow_unauthenticated": allow_unauthenticated or None}
-    settings = load_settings(config, kafka=kafka, host=host, port=port, data_dir=data_dir, **switches)
+    queried = {"prometheus_url": prometheus, "queries": query, "prometheus_since": since, "prometheus_step": step}
+    settings = settings_with(config, kafka=kafka, host=host, port=port, data_dir=data_dir, **switches, **queried)
     logs.configure(settings.log_level, settings.log_format)
     listener = listen(settings)
+    if settings.queries:
+        import asyncio
+
+        from breakoutd.sources.prometheus.source import check_queries
+
+        asyncio.run(check_queries(settings))
 
     from breakoutd.runtime.server import run
 

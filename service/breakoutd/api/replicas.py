@@ -3,9 +3,11 @@
 import asyncio
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, Any, cast
 
 import httpx
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Depends, Request, Response
 from pydantic import BaseModel, ValidationError
 
 from breakoutd.api.auth import Tokens
@@ -13,13 +15,15 @@ from breakoutd.api.body import read_body
 from breakoutd.api.parameters import OpenService
 from breakoutd.api.problems import Problem
 from breakoutd.errors import Unavailable
-from breakoutd.pipeline import queries
-from breakoutd.pipeline.queries import Answer, SeriesQuery
+from breakoutd.pipeline.queries import SeriesQuery
+from breakoutd.pipeline.questions import Question, Reply
 from breakoutd.runtime.service import OWNER, Service
 
 router = APIRouter(include_in_schema=False)
 
-PATH = "/internal/series"
+QUESTIONS: list[type[Question[Any]]] = [SeriesQuery]
+
+PATH = "/internal/"
 PATIENCE_SECONDS = 5
 """Long enough to ride out an orderly handover of partitions."""
 RETRY_SECONDS = 0.1
@@ -28,7 +32,7 @@ MAX_INQUIRY_BYTES = 2**20
 
 class Inquiry(BaseModel):
     partitions: list[int]
-    question: SeriesQuery
+    question: dict[str, Any]
 
 
 class Replicas:
@@ -37,18 +41,22 @@ class Replicas:
         token = Tokens.of(service.settings).read
         headers = {"Authorization": b"Bearer " + token} if token else {}
         self._client = httpx.AsyncClient(headers=headers, timeout=PATIENCE_SECONDS, trust_env=False)  # type: ignore[arg-type]
+        # A thread a partition: queries that wait for a busy shard queue there, and hold up nothing else.
+        self._threads: dict[int, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1, "query"))
 
     async def close(self) -> None:
+        for thread in self._threads.values():
+            thread.shutdown(wait=False, cancel_futures=True)
         await self._client.aclose()
 
-    async def ask(self, query: SeriesQuery) -> Answer:
+    async def ask(self, question: Question[Reply]) -> Reply:
         """Raises `Unavailable` rather than give an answer that leaves partitions out."""
         deadline = time.monotonic() + PATIENCE_SECONDS
-        answers: list[Answer] = []
+        answers: list[Reply] = []
         unanswered = list(range(self._service.backend.partitions))
         while True:
             asking = {
-                asyncio.create_task(self._ask_owner(url, Inquiry(partitions=some, question=query))): some
+                asyncio.create_task(self._ask_owner(url, some, question)): some
                 for url, some in (await self._by_owner(unanswered)).items()
             }
             unanswered, failure = [], None
@@ -59,17 +67,33 @@ class Replicas:
                     except Unavailable as error:
                         unanswered, failure = unanswered + partitions, error
                         continue
-                    if query.series_id is not None and answers[-1].series:
+                    if question.settled_by(answers[-1]):
                         return answers[-1]
             finally:
                 for task in asking:
                     if not task.cancel() and not task.cancelled():
                         task.exception()
             if failure is None:
-                return queries.merge(answers, query)
+                return await asyncio.to_thread(question.merge, answers)
             if time.monotonic() > deadline:
                 raise failure
             await asyncio.sleep(RETRY_SECONDS)
+
+    async def ask_here(self, partitions: list[int], question: Question[Reply]) -> Reply:
+        """Raises `Unavailable` unless this replica holds them all."""
+        shards = {}
+        for partition in partitions:
+            worker = self._service.workers.get(partition)
+            if worker is None or worker.shard is None:
+                why = "; ".join(self._service.health.troubles()) or "it is being handed to another replica"
+                raise Unavailable(f"partition {partition} cannot be queried yet: {why}", "replica")
+            shards[partition] = worker.shard
+        answers: list[Reply] = []
+        for partition, shard in shards.items():
+            answers.append(await asyncio.wrap_future(self._threads[partition].submit(question.put_to, shard)))
+            if question.settled_by(answers[-1]):
+                break
+        return await asyncio.to_thread(question.merge, answers)
 
     async def _by_owner(self, partitions: list[int]) -> dict[str, list[int]]:
         """This replica comes first, since it is the quickest to ask."""
@@ -82,12 +106,13 @@ class Replicas:
             )
         return owners
 
-    async def _ask_owner(self, url: str, inquiry: Inquiry) -> Answer:
+    async def _ask_owner(self, url: str, partitions: list[int], question: Question[Reply]) -> Reply:
         if url == self._service.url:
-            return await _answer_here(self._service, inquiry)
+            return await self.ask_here(partitions, question)
+        inquiry = Inquiry(partitions=partitions, question=question.model_dump())
         try:
-            reply = await self._client.post(url + PATH, content=inquiry.model_dump_json())
-            return Answer.model_validate_json(reply.raise_for_status().content)
+            reply = await self._client.post(url + PATH + question.name, content=inquiry.model_dump_json())
+            return cast(Reply, question.reply.model_validate_json(reply.raise_for_status().content))
         except httpx.HTTPStatusError as error:
             cause = f"answered {error.response.status_code}"
         except (httpx.HTTPError, httpx.InvalidURL, ValidationError) as error:
@@ -95,21 +120,20 @@ class Replicas:
         raise Unavailable(f"the replica at {url}, which holds some of the series, {cause}", "replica")
 
 
-@router.post(PATH)
-async def answer_replica(service: OpenService, request: Request) -> Answer:
+async def _replicas(request: Request, service: OpenService) -> Replicas:
+    replicas: Replicas = request.app.state.replicas
+    return replicas
+
+
+AllReplicas = Annotated[Replicas, Depends(_replicas)]
+
+
+@router.post(PATH + "{name}")
+async def answer_replica(replicas: AllReplicas, request: Request, name: str) -> Response:
     try:
         inquiry = Inquiry.model_validate_json(await read_body(request, MAX_INQUIRY_BYTES))
-    except ValidationError:
+        question = {kind.name: kind for kind in QUESTIONS}[name].model_validate(inquiry.question)
+    except (ValidationError, KeyError):
         raise Problem(400, "this route is for breakoutd's own replicas") from None
-    return await _answer_here(service, inquiry)
-
-
-async def _answer_here(service: Service, inquiry: Inquiry) -> Answer:
-    shards = []
-    for partition in set(inquiry.partitions):
-        worker = service.workers.get(partition)
-        if worker is None or worker.shard is None:
-            why = "; ".join(service.health.troubles()) or "it is being handed to another replica"
-            raise Unavailable(f"partition {partition} cannot be queried yet: {why}", "replica")
-        shards.append(worker.shard)
-    return await asyncio.to_thread(queries.ask, shards, inquiry.question)
+    reply = await replicas.ask_here(inquiry.partitions, question)
+    return Response(reply.model_dump_json(), media_type="application/json")

@@ -4,12 +4,13 @@ import re
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import APIRouter, Query
 from pydantic import BaseModel, ConfigDict, Field
 
 from breakoutd import clock, events
 from breakoutd.api.parameters import Cursor, Labels, Limit, Metric, OpenService, Page, from_cursor, to_cursor
 from breakoutd.api.problems import Problem
+from breakoutd.api.replicas import AllReplicas as AllReplicas
 from breakoutd.api.replicas import Replicas
 from breakoutd.events import Event
 from breakoutd.index import markers
@@ -21,14 +22,6 @@ router = APIRouter(tags=["series"])
 
 LATEST_BREAKOUTS = 100
 Place = tuple[str, list[tuple[str, str]]]
-
-
-async def _replicas(request: Request, service: OpenService) -> Replicas:
-    replicas: Replicas = request.app.state.replicas
-    return replicas
-
-
-AllReplicas = Annotated[Replicas, Depends(_replicas)]
 Search = Annotated[
     str, Query(max_length=200, description="Words that must each occur in the name or labels, in any case.")
 ]

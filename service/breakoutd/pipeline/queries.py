@@ -2,13 +2,13 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from breakoutd.clock import to_datetime
+from breakoutd.pipeline.questions import Question
 from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import Series
 
@@ -60,8 +60,17 @@ class SeriesState(BaseModel):
         return self.metric, list(self.labels.items())
 
 
-class SeriesQuery(BaseModel):
+class Answer(BaseModel):
+    series: list[SeriesState] = []
+    points: list[tuple[datetime, float]] = []
+    metrics: dict[str, int] = {}
+
+
+class SeriesQuery(Question[Answer], BaseModel):
     """Asks for the series with `series_id`, the counts by metric, or a page of the series that pass the filters."""
+
+    name = "series"
+    reply = Answer
 
     series_id: int | None = None
     count_metrics: bool = False
@@ -72,32 +81,23 @@ class SeriesQuery(BaseModel):
     after: tuple[str, list[tuple[str, str]]] | None = None
     limit: int = Field(1, ge=1, le=1001)
 
-
-class Answer(BaseModel):
-    series: list[SeriesState] = []
-    points: list[tuple[datetime, float]] = []
-    metrics: dict[str, int] = {}
-
-
-def ask(shards: Iterable[Shard], query: SeriesQuery) -> Answer:
-    """Blocks on each shard's lock in turn."""
-    answers = []
-    for shard in shards:
+    def put_to(self, shard: Shard) -> Answer:
         with shard.lock:
-            answers.append(_ask_one(shard, query))
-    return merge(answers, query)
+            return _ask_one(shard, self)
 
+    def merge(self, replies: list[Answer]) -> Answer:
+        series = sorted((state for answer in replies for state in answer.series), key=SeriesState.place)
+        counts: Counter[str] = Counter()
+        for answer in replies:
+            counts.update(answer.metrics)
+        return Answer.model_construct(
+            series=series[: self.limit],
+            points=next((answer.points for answer in replies if answer.series), []),
+            metrics=dict(sorted(counts.items())[: self.limit]),
+        )
 
-def merge(answers: list[Answer], query: SeriesQuery) -> Answer:
-    series = sorted((state for answer in answers for state in answer.series), key=SeriesState.place)
-    counts: Counter[str] = Counter()
-    for answer in answers:
-        counts.update(answer.metrics)
-    return Answer.model_construct(
-        series=series[: query.limit],
-        points=next((answer.points for answer in answers if answer.series), []),
-        metrics=dict(sorted(counts.items())[: query.limit]),
-    )
+    def settled_by(self, reply: Answer) -> bool:
+        return self.series_id is not None and bool(reply.series)
 
 
 def _ask_one(shard: Shard, query: SeriesQuery) -> Answer:

@@ -1,0 +1,58 @@
+"""Suspects as users see them, and as they are kept with an incident: in a note, so that every replica has them."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+from breakoutd.index.markers import Marker
+
+SUSPECTS = "suspects"
+"""The kind of note. Its key is the incident's id, and its time is when they were worked out."""
+
+EXAMPLE: dict[str, Any] = {
+    "labels": {"service": "db"},
+    "score": 7.4,
+    "evidence": [
+        {
+            "series_id": "9b1e6c0d42f7a358",
+            "metric": "query_seconds",
+            "labels": {"service": "db"},
+            "before": 0.012,
+            "after": 0.31,
+        }
+    ],
+    "markers": [],
+}
+
+
+class MovedSeries(BaseModel):
+    """A series that moved, whether or not it broke out."""
+
+    series_id: str
+    metric: str
+    labels: dict[str, str]
+    before: float = Field(description="Its median before the moment.")
+    after: float = Field(description="Where it went.")
+
+
+class Suspect(BaseModel):
+    """A service, host or the like that may be the cause of a change."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
+
+    labels: dict[str, str] = Field(description="The label that was grouped by. Empty where the series have none.")
+    score: float = Field(description="Higher is likelier. It compares the suspects of one answer, and is no chance.")
+    evidence: list[MovedSeries] = Field(description="Its series that moved most, one for each metric.")
+    markers: list[Marker] = Field([], description="Those that name it, from the hour before, the nearest first.")
+
+
+_LIST = TypeAdapter(list[Suspect])
+
+
+def write_suspects(suspects: list[Suspect]) -> bytes:
+    return _LIST.dump_json(suspects)
+
+
+def read_suspects(body: bytes) -> list[Suspect]:
+    """The likeliest first. Empty where nothing stands out."""
+    return _LIST.validate_json(body)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 File = Annotated[
     str | None,
     typer.Argument(
-        metavar="[FILE]",
+        metavar="FILE",
         help="CSV, JSON, Parquet, an export of Prometheus, Graphite or CloudWatch, or any text feed, gzipped or not. "
         "- is standard input.",
         show_default=False,

@@ -6,13 +6,11 @@ import typer
 
 from breakoutd.cli.files import InputFile, reads_file
 from breakoutd.cli.flags import Config, Json
-from breakoutd.errors import UserError
 
 if TYPE_CHECKING:
     from breakoutd.events import Event
     from breakoutd.feeds.files import Contents
     from breakoutd.offline.replay import Replayed
-    from breakoutd.settings import Settings
 
 DROPPED = {
     "filtered": "the keep and drop settings exclude",

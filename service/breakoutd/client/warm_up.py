@@ -70,7 +70,8 @@ class Overlap:
 
     def _find(self, series: Series) -> _Known | None:
         metric, labels = series.metric, dict(series.labels)
-        if metric.endswith("_bucket") and labels.pop("le", None):  # A service lists no buckets.
+        if metric.endswith("_bucket") and "le" in labels:  # A service lists no buckets.
+            del labels["le"]
             metric = f"{metric.removesuffix('_bucket')}_count"
         own = frozenset(labels.items())
         if metric not in self._known:

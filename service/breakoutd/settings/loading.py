@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from breakoutd.errors import UserError
-from breakoutd.rules import Rule
+from breakoutd.rules import Merge, Rule
 from breakoutd.settings.model import NAMES, PREFIX, SECRETS, Settings
 
 NOT_SETTINGS = re.compile(r"config|test_.*|(.*_)?service_(host|port.*)|(.*_)?port_\d+_tcp.*")
@@ -80,7 +80,8 @@ def _read_text(path: Path) -> str:
 def _explain(problem: ErrorDetails) -> str:
     place = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in problem["loc"]).lstrip(".")
     if problem["type"] == "extra_forbidden":
-        return f"unknown setting {place}; {_hint(str(problem['loc'][-1]), Rule.model_fields)}"
+        known = Merge.model_fields if place.startswith("merge") else Rule.model_fields
+        return f"unknown setting {place}; {_hint(str(problem['loc'][-1]), known)}"
     return f"{f'setting {place}' if place else 'settings'}: {problem['msg'].removeprefix('Value error, ')}"
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, SecretStr, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from breakoutd.rules import Rule
+from breakoutd.rules import PROCESS_LABELS, Merge, Rule
 from breakoutd.settings.values import (
     Brokers,
     Commas,
@@ -77,6 +77,9 @@ class Settings(BaseSettings):
     keep: Annotated[list[str], NoDecode, Commas] = []
     drop: Annotated[list[str], NoDecode, Commas] = []
     rules: list[Rule] = []
+    process_labels: Annotated[list[str], NoDecode, Commas] = list(PROCESS_LABELS)
+    merge: list[Merge] = []
+    quantiles: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], NoDecode, Commas, Field(max_length=8)] = [0.95]
 
     max_series: int = Field(250_000, ge=1)
     series_idle: Seconds = 7 * 86_400

@@ -162,7 +162,9 @@ class Server:
             return (BadQuery if status == 400 else Failure)(answered)
         if status == 200 and body.lstrip().startswith(b'{"status"'):
             return Failure(f"{self.name} sent a reply that is cut short", heavy=True, passing=True)
-        return Failure(f"{answered if status != 200 else self.name}; that is not the query API, so check the URL's path")
+        return Failure(
+            f"{answered if status != 200 else self.name}; that is not the query API, so check the URL's path"
+        )
 
 
 def _secrets(url: httpx.URL, headers: Mapping[str, str]) -> list[str]:

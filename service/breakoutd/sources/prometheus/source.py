@@ -127,14 +127,14 @@ class Prometheus:
         past: list[Note] = []
         for query in group:
             try:
-                async for piece, query.position in query.reader.read(start, end):
+                async for piece, reached in query.reader.read(start, end):
                     pieces.append(piece)
                     new = {loaded_history.family(column.series.metric) for column in piece.columns} - query.families
                     query.families |= new
                     past += loaded_history.notes(new, query.began) if start < query.began else []
                     if query.trouble:
                         log.info("query %s works again", query.reader.query.shown)
-                    query.failures, query.trouble = 0, ""
+                    query.position, query.failures, query.trouble = reached, 0, ""
             except Unanswerable as failure:
                 # Such as a join that was ambiguous during a rollout. The newest steps work, and this never will.
                 query.position = min(end, query.position + (query.reader.query.step << query.failures))
@@ -150,7 +150,7 @@ class Prometheus:
         pause = max(min(FIRST_RETRY_SECONDS << query.failures, LAST_RETRY_SECONDS), failure.wait)
         message = f"{failure}; {consequence}"
         if message != query.trouble:  # One outage is one line in the log.
-            report("prometheus", message)
+            report("storage", message)
         query.probed, query.trouble, query.retry_at = False, message, time.monotonic() + pause
         query.failures = min(query.failures + 1, MOST_DOUBLINGS)
 

@@ -13,6 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.waiting import free_port, until
 
 COMMAND = [sys.executable, "-m", "breakoutd"]
+IN_ORDER = {"reorder_grace": "1ms"}
+"""A test's pushes come one after the other, so it need not wait for stragglers."""
 
 
 def environment(settings):
@@ -45,7 +47,7 @@ class Replica:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self.arguments, self.settings = arguments, settings
+        self.arguments, self.settings = arguments, settings if "kafka" in settings else IN_ORDER | settings
         self.process = None
         token = settings.get("read_token")
         self.http = httpx.Client(

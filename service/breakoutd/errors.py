@@ -12,6 +12,7 @@ Cause = Literal[
     "series_fault",
     "offsets_lost",
     "replica",
+    "prometheus",
     "overload",
     "internal",
 ]

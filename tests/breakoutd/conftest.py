@@ -7,6 +7,7 @@ import pytest
 from breakoutd.api.app import create_app
 from breakoutd.runtime.service import Service
 from breakoutd.settings import Settings
+from tests.process import IN_ORDER
 from tests.waiting import eventually
 
 
@@ -16,7 +17,7 @@ def running(tmp_path):
 
     @contextlib.asynccontextmanager
     async def run(ready=True, **settings):
-        service = Service(Settings(data_dir=tmp_path / "data", **settings))
+        service = Service(Settings(data_dir=tmp_path / "data", **IN_ORDER | settings))
         app = create_app(service)
         service.start()
         try:

@@ -9,6 +9,7 @@ from breakoutd.api.problems import Problem
 from breakoutd.feeds.compression import ENCODINGS, GZIP_MAGIC, decompress
 from breakoutd.feeds.limits import MAX_BODY, MAX_MESSAGE, MIB
 from breakoutd.feeds.reasons import TOO_LARGE, Refused, quote
+from breakoutd.threads import DECODING
 
 STALL_SECONDS = 60
 """A sender that is silent for this long in the middle of a body has gone."""
@@ -27,7 +28,7 @@ async def read_body(request: Request, limit: int = MAX_MESSAGE, default_encoding
     if encoding == "identity" or not body:
         return body
     try:
-        return await asyncio.to_thread(decompress, body, encoding, limit)
+        return await DECODING.run(decompress, body, encoding, limit)
     except Refused as error:
         raise Problem(413 if error.reason == TOO_LARGE else 400, error.detail) from None
 

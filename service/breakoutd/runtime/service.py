@@ -8,17 +8,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing, suppress
 from typing import Any
 
-from breakoutd import clock, telemetry
+from breakoutd import clock, steady_clock, telemetry
 from breakoutd.backends.configured import configured_backend
 from breakoutd.errors import Unavailable
 from breakoutd.health import Health, keep_running, report
 from breakoutd.index.store import Note
-from breakoutd.pipeline.entry import Entry
-from breakoutd.pipeline.order import LONGEST_TICK
 from breakoutd.pipeline.quota import Quota
-from breakoutd.pipeline.route import route
 from breakoutd.pipeline.worker import Worker, WorkerContext
+from breakoutd.pipeline.writers import LONGEST_TICK
 from breakoutd.runtime.kernels import compile_pipeline
+from breakoutd.runtime.pushes import Pushes
 from breakoutd.samples import SECOND, Batch
 from breakoutd.settings import Settings
 from breakoutd.sources.base import Intake, Source
@@ -59,6 +58,7 @@ class Service:
         self._context = WorkerContext(
             settings, self.backend, self.health, pool, Quota(settings.max_series), self.stopping
         )
+        self._pushes = Pushes(self.backend, settings.reorder_grace)
         self._working: dict[int, asyncio.Task[None]] = {}
         self._reading: list[asyncio.Task[None]] = []
         self._background: set[asyncio.Task[None]] = set()
@@ -107,8 +107,7 @@ class Service:
         """Store pushed samples durably, and count those that the decoder left out. Raises `Unavailable`."""
         if len(batch):
             await self._admit_push()
-            records = await asyncio.to_thread(route, batch, self.backend.partitions, Entry(clock.now()))
-            await self.backend.append(records)
+            await self._pushes.store(batch)
         telemetry.ACCEPTED.inc(len(batch))
         telemetry.count_dropped(dropped)
 
@@ -151,6 +150,7 @@ class Service:
         self.spawn(self.health.persist("group", self._follow_assignments))
         self.spawn(self.health.persist("backend", self._watch_backend))
         self.spawn(self.health.persist("housekeeping", self._keep_house))
+        self.supervise("the end of pushes' grace", self._pushes.run)
         for source in self.sources if not self.stopping.is_set() else ():
             self.health.waiting(source.name, f"starting the {source.name}")
             self._reading.append(asyncio.create_task(self.health.persist(source.name, source.run)))
@@ -174,6 +174,8 @@ class Service:
                     self._working[partition] = asyncio.create_task(self.workers[partition].run())
                 if owned != announced and self.backend.shared:
                     log.info("detecting on %d of %d partitions", len(owned), self.backend.partitions)
+                if gained := owned - (announced or frozenset()):
+                    await self._pushes.take_over(gained)
                 announced = owned
                 await self._claim(owned)
                 self.health.fine("group")
@@ -190,15 +192,15 @@ class Service:
         ticked, ticking = 0, not any(source.keeps_clock for source in self.sources)
         while True:
             await self.backend.sync()
-            if ticking and clock.now() - ticked > LONGEST_TICK // 2:
-                ticked = clock.now()  # This keeps the log's clock going, by which idle series expire.
-                await self.backend.append([(partition, Entry(ticked).seal()) for partition in self.workers])
+            if ticking and steady_clock.now() - ticked > LONGEST_TICK // 2:
+                ticked = steady_clock.now()  # This keeps the log's clock going, by which idle series expire.
+                await self._pushes.tick(list(self.workers))
             self.health.fine("backend")
             await asyncio.sleep(WATCH_SECONDS)
 
     async def _keep_house(self) -> None:
         while True:
-            await self.index.prune(clock.now() - round(self.settings.retention * SECOND))
+            await self.index.prune(steady_clock.at_the_earliest() - round(self.settings.retention * SECOND))
             self.health.forget("housekeeping")
             await asyncio.sleep(min(HOUSEKEEPING_SECONDS, self.settings.retention / 4))
 

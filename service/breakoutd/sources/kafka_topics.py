@@ -6,15 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from breakoutd import clock, telemetry
+from breakoutd import steady_clock, telemetry
 from breakoutd.backends.kafka.backend import KafkaBackend
 from breakoutd.backends.kafka.inputs import Inputs
+from breakoutd.feeds.compression import GZIP_MAGIC
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.pipeline.entry import Entry, Progress
-from breakoutd.pipeline.order import LONGEST_TICK
 from breakoutd.pipeline.route import route
+from breakoutd.pipeline.writers import LONGEST_TICK
 from breakoutd.samples import SECOND
 from breakoutd.sources.base import Intake
+from breakoutd.threads import DECODING
 
 ROUND_SECONDS = 0.2
 """A round costs a write to every partition and a commit, however few samples it has."""
@@ -51,17 +53,18 @@ class KafkaTopics:
     async def run(self) -> None:
         """The commit order: the samples log, then dead letters, then the input's offsets."""
         self._decoder.take()  # A failed session's samples will be read again.
-        self._last_samples = clock.now()
+        self._last_samples = steady_clock.now()
         async with Inputs.join(self._backend, self._settings) as inputs:
             while not self._intake.stopping.is_set():
                 gathered = await self._gather(inputs)
                 progress = Progress(inputs.roster(), await inputs.progress())
-                batch, dropped = await asyncio.to_thread(self._decoder.take)
-                if len(batch):
-                    self._last_samples = clock.now()
+                batch, dropped = await DECODING.run(self._decoder.take)
+                # Another router, of which this one hears nothing, may have brought samples too.
+                if len(batch) or not progress.sources.keys() >= set(progress.roster):
+                    self._last_samples = steady_clock.now()
                 if len(batch) or self._worth_telling(progress):
-                    head = Entry(clock.now(), gathered.record_time, progress)
-                    await self._backend.append(await asyncio.to_thread(route, batch, self._backend.partitions, head))
+                    head = Entry(steady_clock.now(), gathered.record_time, progress, writer=steady_clock.WRITER)
+                    await self._backend.append(await DECODING.run(route, batch, self._backend.partitions, head))
                     self._last_told = head.stamp
                     self._told_caught_up = min((at for _, at in progress.sources.values()), default=0)
                 await inputs.reject(gathered.letters)
@@ -77,8 +80,9 @@ class KafkaTopics:
         deadline = time.monotonic() + (BACKLOG_ROUND_SECONDS if inputs.lag > ROUND_SAMPLES else ROUND_SECONDS)
         while (left := deadline - time.monotonic()) > 0 and self._decoder.pending < ROUND_SAMPLES:
             fetched = await inputs.poll(left)
-            if sum(r.serialized_value_size for records in fetched.values() for r in records) > QUICK_BYTES:
-                await asyncio.to_thread(self._decode, fetched, gathered)
+            gathered.record_time = max(gathered.record_time, inputs.record_time(fetched))
+            if _slow_to_decode(fetched):
+                await DECODING.run(self._decode, fetched, gathered)
             else:
                 self._decode(fetched, gathered)
                 await asyncio.sleep(0)  # A poll of buffered records does not let other tasks run.
@@ -86,8 +90,6 @@ class KafkaTopics:
 
     def _decode(self, fetched: Mapping[Any, list[Any]], gathered: _Round) -> None:
         for partition, records in fetched.items():
-            newest = 1000 * max(records[0].timestamp, records[-1].timestamp)
-            gathered.record_time = max(gathered.record_time, min(newest, clock.now()))
             for record, rejections in self._decoder.decode_records(
                 records, self._settings.formats.get(partition.topic)
             ):
@@ -100,5 +102,11 @@ class KafkaTopics:
     def _worth_telling(self, progress: Progress) -> bool:
         """Idle sources must say so while samples may be held. Only a router that reads them all knows that none is."""
         settled = self._told_caught_up > self._last_samples + 2 * self._settings.reorder_grace * SECOND
-        alone = progress.sources.keys() >= set(progress.roster)
-        return bool(progress.sources and not (settled and alone)) or clock.now() - self._last_told > LONGEST_TICK // 2
+        overdue = steady_clock.now() - self._last_told > LONGEST_TICK // 2
+        return bool(progress.sources and not settled) or overdue
+
+
+def _slow_to_decode(fetched: Mapping[Any, list[Any]]) -> bool:
+    """A few gzipped kilobytes can hold megabytes."""
+    values = [record.value for records in fetched.values() for record in records if record.value]
+    return sum(map(len, values)) > QUICK_BYTES or GZIP_MAGIC[0] in [value[0] for value in values]

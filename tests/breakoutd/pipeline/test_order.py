@@ -42,7 +42,7 @@ def test_being_idle_before_the_samples_came_is_not_enough():
     assert tell(ordering, 101, "b", caught_up=101) == [2]
 
 
-def test_pushed_samples_wait_for_nothing_and_take_along_what_they_would_make_late():
+def test_replayed_samples_wait_for_nothing_and_take_along_what_they_would_make_late():
     ordering = Order(GRACE)
     tell(ordering, 100, "a", [1, 9], rows=0)
     tell(ordering, 100, "a", [2], rows=1)

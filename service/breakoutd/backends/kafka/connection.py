@@ -11,6 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError, RequestTimedOutError
 
+from breakoutd import steady_clock
 from breakoutd.errors import Unavailable, UserError
 from breakoutd.settings import Settings
 
@@ -50,7 +51,8 @@ class Connection:
         self.address = settings.kafka
         self._options = _client_options(settings)
         self._producer: Any = None
-        self._prober: Any = None
+        self._probers: dict[str, Any] = {}
+        """By isolation level."""
         self._starting = asyncio.Lock()
 
     @contextlib.asynccontextmanager
@@ -92,7 +94,9 @@ class Connection:
         try:
             for topic, value, key, partition, headers in messages:
                 async with self.bounded():
-                    pending.append(await producer.send(topic, value, key, partition, headers=list(headers)))
+                    # A broker refuses records that are dated over an hour ahead.
+                    dated = steady_clock.at_the_earliest() // 1000
+                    pending.append(await producer.send(topic, value, key, partition, dated, list(headers)))
             async with self.bounded():
                 return [(await acknowledged).offset for acknowledged in pending]
         except Unavailable:
@@ -110,7 +114,11 @@ class Connection:
         return {topic["topic"]: len(topic["partitions"]) for topic in topics if topic["partitions"]}
 
     async def ends(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        """As far as can be read: up to the first transaction that is open."""
         return await self._offsets("end_offsets", list(partitions))
+
+    async def high_watermarks(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        return await self._offsets("end_offsets", list(partitions), "read_uncommitted")
 
     async def beginnings(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         return await self._offsets("beginning_offsets", list(partitions))
@@ -119,23 +127,27 @@ class Connection:
         return range((await self.beginnings([partition]))[partition], (await self.ends([partition]))[partition])
 
     async def close(self) -> None:
-        await asyncio.gather(*(_stop(client) for client in (self._producer, self._prober) if client))
-        self._producer = self._prober = None
+        await asyncio.gather(*(_stop(client) for client in (self._producer, *self._probers.values()) if client))
+        self._producer, self._probers = None, {}
 
-    async def _offsets(self, which: str, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
+    async def _offsets(
+        self, which: str, partitions: list[TopicPartition], isolation: str = "read_committed"
+    ) -> dict[TopicPartition, int]:
         """Asked on a connection that never fetches, so that the question does not queue behind a long poll."""
         if not partitions:
             return {}
         async with self._starting:
-            if self._prober is None:
-                self._prober = await self._start(AIOKafkaConsumer(**self._options, isolation_level="read_committed"))
-            prober = self._prober
+            if isolation not in self._probers:
+                self._probers[isolation] = await self._start(
+                    AIOKafkaConsumer(**self._options, isolation_level=isolation)
+                )
+            prober = self._probers[isolation]
         try:
             async with self.bounded(CALL_SECONDS / 2):
                 return dict(await getattr(prober, which)(partitions))
         except Unavailable:
-            if self._prober is prober:
-                self._prober = None
+            if self._probers.get(isolation) is prober:
+                del self._probers[isolation]
                 await _stop(prober)
             raise
 

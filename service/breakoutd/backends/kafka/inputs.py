@@ -1,6 +1,7 @@
 """The input topics, read as a consumer group, with an exact account of how far each partition has got."""
 
 import contextlib
+import logging
 import re
 import time
 from collections import deque
@@ -17,7 +18,7 @@ from aiokafka.errors import (
     UnknownMemberIdError,
 )
 
-from breakoutd import clock, telemetry
+from breakoutd import clock, steady_clock, telemetry
 from breakoutd.backends.base import MAX_RECORD_BYTES
 from breakoutd.backends.kafka import group
 from breakoutd.backends.kafka.backend import KafkaBackend
@@ -27,9 +28,13 @@ from breakoutd.errors import Unavailable
 from breakoutd.health import report
 from breakoutd.settings import Settings
 
+log = logging.getLogger(__name__)
+
 POLL_RECORDS = 1000
 """So few are still in the processor's cache when they are decoded."""
 FETCH_BYTES = 8 * 2**20
+TRANSACTION_SECONDS = 60
+"""How long samples wait for those behind an open transaction. By default, Kafka aborts one after this long."""
 REBALANCING = (
     CommitFailedError,
     IllegalGenerationError,
@@ -51,10 +56,22 @@ class _Place:
     """None until the first record, where the group has no offset yet."""
     committed: int | None
     record_time: int = 0
+    last_timestamp: int = 0
+    """Of the last record, whether or not it was believed."""
     caught_up_at: int = 0
     targets: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=1000))
-    """`(time, end offset at that time)`, not yet reached."""
+    """`(time, high watermark at that time)`, not yet reached."""
     moved: float = field(default_factory=time.monotonic)
+    blocked: tuple[int, float] | None = None
+    """The offset at which an open transaction last stopped the reading, and since when."""
+    given_up_at: int | None = None
+
+    def take(self, records: list[Any]) -> None:
+        """A time ahead of this clock counts once two records in a row have it: then it is the clock that is wrong."""
+        before = 1000 * records[-2].timestamp if len(records) > 1 else self.last_timestamp
+        self.position, self.moved = records[-1].offset + 1, time.monotonic()
+        self.last_timestamp = 1000 * records[-1].timestamp
+        self.record_time = max(0, min(self.last_timestamp, max(before, clock.now())))
 
 
 class Inputs:
@@ -106,17 +123,23 @@ class Inputs:
             if place := self._places.get(partition):
                 if place.position is not None and records[0].offset != place.position:
                     await self._check_gap(partition, place.position, records[0].offset)
-                place.position, place.moved = records[-1].offset + 1, time.monotonic()
-                place.record_time = min(1000 * records[-1].timestamp, clock.now())
+                place.take(records)
         return dict(fetched)
+
+    def record_time(self, fetched: Mapping[TopicPartition, list[Any]]) -> int:
+        """The newest of what was just polled."""
+        now = clock.now()
+        firsts = [min(1000 * records[0].timestamp, now) for records in fetched.values()]
+        return max([0, *firsts, *(self._places[where].record_time for where in fetched.keys() & self._places.keys())])
 
     async def progress(self) -> dict[str, tuple[int, int]]:
         """For each partition read here: the time of the last record read, and when it was last read to its end.
 
-        The second comes from asking the broker. A cached high-water mark would be wrong after a stall.
+        The second is on the steady clock, and comes from asking the broker: a cached high watermark would be wrong
+        after a stall. The last stable offset would not do, since other producers' records lie past an open transaction.
         """
-        asked = clock.now()
-        ends = await self._connection.ends(self._places)
+        asked = steady_clock.now()
+        ends = await self._connection.high_watermarks(self._places)
         self.lag = 0
         for partition, place in self._places.items():
             place.targets.append((asked, ends[partition]))
@@ -125,6 +148,7 @@ class Inputs:
                 place.caught_up_at, place.moved = place.targets.popleft()[0], time.monotonic()
             self.lag += max(0, ends[partition] - position)
         telemetry.CONSUMER_LAG.set(self.lag)
+        await self._bound_transactions()
         self._check_stall()
         return {source_name(*where): (place.record_time, place.caught_up_at) for where, place in self._places.items()}
 
@@ -179,6 +203,28 @@ class Inputs:
                 f"{min(beginning, found) - expected} messages of {partition.topic} partition {partition.partition} "
                 f"were deleted before they were read; going on from offset {found}. Raise the topic's retention",
             )
+
+    async def _bound_transactions(self) -> None:
+        """Waiting for a transaction is no stall. One that stays open too long is no longer waited for."""
+        now = time.monotonic()
+        waiting = {
+            where: place
+            for where, place in self._places.items()
+            if place.targets and (now - place.moved > 1 or place.given_up_at == place.position)
+        }
+        for where, stable in (await self._connection.ends(waiting)).items():
+            place = waiting[where]
+            if stable != place.position:
+                continue
+            if place.blocked is None or place.blocked[0] != stable:
+                place.blocked = (stable, now)
+            place.moved = now
+            if now - place.blocked[1] > TRANSACTION_SECONDS:
+                if place.given_up_at != stable:
+                    message = "a transaction at offset %d of %s has been open for %d s; samples behind it may be late"
+                    log.warning(message, stable, source_name(*where), TRANSACTION_SECONDS)
+                place.caught_up_at, place.given_up_at = place.targets[-1][0], stable
+                place.targets.clear()
 
     def _check_stall(self) -> None:
         """A busy consumer may starve one partition for a while, so only a stop of all that have work is a stall."""

@@ -57,12 +57,15 @@ class Replica:
             headers={"Authorization": f"Bearer {token}"} if token else {},
         )
 
-    def start(self, ready=True, program=COMMAND):
+    def launch(self, program=COMMAND):
         command = [*program, "serve", "--port", str(self.port), *map(str, self.arguments)]
         with (self.folder / "service.log").open("ab") as log:
             self.process = subprocess.Popen(
                 command, cwd=self.folder, env=environment(self.settings), stdout=log, stderr=log
             )
+
+    def start(self, ready=True, program=COMMAND):
+        self.launch(program)
         self.wait_for("/readyz" if ready else "/healthz")
         return self
 

@@ -53,6 +53,9 @@ spec:
               value: http://$(POD_IP):8000
           ports:
             - {name: http, containerPort: 8000}
+          lifecycle:
+            preStop:  # The Service goes on sending to a pod for a moment after it has been told to stop.
+              exec: {command: [sleep, "5"]}
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2

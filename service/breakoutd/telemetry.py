@@ -54,9 +54,10 @@ DROPPED = _counter(
 DEAD_LETTERS = _counter("dead_letters_total", "Messages sent to the dead-letter topic.")
 BREAKOUTS = _counter(
     "breakouts_total",
-    "Breakouts that this replica published.",
-    kind=("shift", "ramp", "spread"),
+    "Breakouts that this replica published. One that proves major later counts under both severities.",
+    kind=("shift", "ramp", "spread", "silence"),
     direction=("up", "down"),
+    severity=("major", "minor"),
 )
 EXPIRED = _counter("series_expired_total", "Series forgotten because they had gone idle.")
 CHECKPOINTS = _counter("checkpoints_total", "Checkpoints written whole.")
@@ -76,6 +77,7 @@ QUEUE_DEPTH = _gauge("queue_depth", "Batches in the samples log that wait for th
 HELD = _gauge("samples_held", "Samples that wait for a slower input partition, to be put in order.")
 CHECKPOINT_AGE = _gauge("checkpoint_age_seconds", "Age of the oldest work that no checkpoint holds yet.")
 OPEN_COUNT = _gauge("open_breakouts", "Breakouts now open. Every replica gives the same number.")
+OPEN_MAJOR = _gauge("open_major_breakouts", "Major breakouts now open. Every replica gives the same number.")
 OPEN = Listing("breakout_open", "1 for each open breakout, with its series' labels; past a cap, for the oldest.")
 
 DETECTION = Histogram(

@@ -9,7 +9,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import uuid
 from pathlib import Path
 
 from aiokafka.admin import AIOKafkaAdminClient
@@ -57,9 +56,12 @@ class Broker:
         self.address = f"127.0.0.1:{self.port}"
         self.process = None
 
-    def start(self):
+    def launch(self):
         with (self.folder / "broker.log").open("ab") as log:
             self.process = subprocess.Popen(self.command(), stdout=log, stderr=log)
+
+    def start(self):
+        self.launch()
         try:
             until(self._answers, "the broker to start", 120)
         except BaseException:
@@ -90,15 +92,16 @@ class Broker:
 
 
 class ApacheKafka(Broker):
-    def __init__(self, folder, listeners=(), properties=None, format_arguments=()):
-        """`listeners` are more `(protocol, port)` pairs, beside the plain one."""
+    def __init__(self, folder, listeners=(), properties=None, format_arguments=(), node=0, controllers=(), heap="1g"):
+        """`listeners` are more `(protocol, port)` pairs, beside the plain one. A cluster has `controllers`' ports."""
         super().__init__(folder)
-        controller = free_port()
+        self.heap, controllers = heap, controllers or [free_port()]
+        controller = controllers[node]
         clients = ",".join(f"{name}://127.0.0.1:{port}" for name, port in [("PLAINTEXT", self.port), *listeners])
         settings = {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@127.0.0.1:{controller}",
+            "node.id": node,
+            "controller.quorum.voters": ",".join(f"{n}@127.0.0.1:{port}" for n, port in enumerate(controllers)),
             "controller.listener.names": "CONTROLLER",
             "listeners": f"{clients},CONTROLLER://127.0.0.1:{controller}",
             "advertised.listeners": clients,
@@ -118,7 +121,7 @@ class ApacheKafka(Broker):
         }
         self.properties = self.folder / "server.properties"
         self.properties.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-        cluster = "A" + base64.urlsafe_b64encode(uuid.uuid4().bytes).decode()[1:22]
+        cluster = "A" + base64.urlsafe_b64encode(hashlib.sha256(str(controllers).encode()).digest()).decode()[1:22]
         storage = self._java(
             "kafka.tools.StorageTool", "format", "-t", cluster, "-c", self.properties, *format_arguments
         )
@@ -130,7 +133,7 @@ class ApacheKafka(Broker):
 
     def _java(self, *arguments):
         quick = [
-            "-Xmx1g",
+            f"-Xmx{self.heap}",
             "-XX:+UseSerialGC",
             "-XX:TieredStopAtLevel=1",
             "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",

@@ -42,6 +42,10 @@ class Backend(Protocol):
     description: str
     """What and where it is, for the log."""
 
+    @property
+    def losses(self) -> int:
+        """How often storage has been found emptied. This replica's index may have notes that a new one's lacks."""
+
     async def open(self) -> None:
         """Connect, and create what is missing. May be called again after a failure."""
 
@@ -71,7 +75,7 @@ class Backend(Protocol):
         """Record how far detection has got, and delete the samples and checkpoints from before `previous`."""
 
     async def publish(self, events: Sequence[Event]) -> list[Event]:
-        """Durably publish the events whose ids are new, and return those."""
+        """Durably publish the events whose ids are new or that make a minor one major, and return those."""
 
     async def put_notes(self, notes: Sequence[Note]) -> None:
         """Durably store notes for every replica's index. A note replaces the one of the same kind and key."""

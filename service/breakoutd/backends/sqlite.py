@@ -23,6 +23,7 @@ class SqliteBackend:
     """Raises `UserError` where the folder is unusable or in use, and `NewerFormat` where a later release wrote it."""
 
     shared = False
+    losses = 0
 
     def __init__(self, data_dir: Path) -> None:
         self.description = f"SQLite in {data_dir}"
@@ -32,16 +33,18 @@ class SqliteBackend:
             self._lock = _lock(data_dir)
             self._database = Database(path)
             self.partitions = _prepare(self._database.connection, path)
+            # On a connection of its own, so that a slow query holds up no append.
+            self.index = Index(Database(path))
         except (OSError, sqlite3.Error) as error:
             cause = getattr(error, "strerror", error)
             raise UserError(f"cannot use {path}: {cause}; choose a folder with --data-dir") from None
-        self.index = Index(self._database)
         self._grown = [asyncio.Event() for _ in range(self.partitions)]
 
     async def open(self) -> None:
         """The file is opened on construction, so that a bad folder stops the command at once."""
 
     async def close(self) -> None:
+        await self.index.database.close()
         await self._database.close()
         self._lock.close()
 
@@ -152,8 +155,6 @@ def _lock(data_dir: Path) -> sqlite3.Connection:
 
 def _prepare(connection: sqlite3.Connection, path: Path) -> int:
     """Return the number of partitions."""
-    connection.execute("PRAGMA synchronous = FULL")  # A 202 must outlast a power cut.
-    connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
     sqlite_schema.bring_up_to_date(connection, str(path))
     return int(connection.execute("SELECT count(*) FROM partitions").fetchone()[0])
 

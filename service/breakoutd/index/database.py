@@ -11,13 +11,19 @@ from breakoutd.errors import Unavailable
 
 Result = TypeVar("Result")
 
+BUSY_SECONDS = 20
+"""How long a write waits for one on another connection to the same file. Reads neither wait nor hold up."""
+
 
 class Database:
     """Without a path, the database is a temporary file that vanishes with the process, however that ends."""
 
     def __init__(self, path: Path | None) -> None:
         self.name = str(path or "the temporary index")
-        self.connection = sqlite3.connect(path or "", check_same_thread=False)
+        self.connection = sqlite3.connect(path or "", timeout=BUSY_SECONDS, check_same_thread=False)
+        if path:
+            self.connection.execute("PRAGMA synchronous = FULL")  # A 202 must outlast a power cut.
+            self.connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="sqlite")
 
     async def run(self, work: Callable[[sqlite3.Connection], Result]) -> Result:

@@ -1,13 +1,48 @@
-"""The limit on series, shared by the shards of one replica."""
+"""The limit on series and on their memory, shared by the shards of one replica."""
 
 import threading
+from collections.abc import Collection, Sequence
+
+from breakoutd.rules import Rule, treatment
+from breakoutd.samples import Series
+from edm.stream.policy import Policy
+from edm.stream.state.layout import BYTES_A_SAMPLE, STATE_BYTES
+
+ORDINARY_NAME_BYTES = 4096
+"""What a name with 15 labels of 50 characters takes."""
+LABEL_BYTES = 160
+"""Two string objects and their place in a dictionary."""
+LEAST_BYTES = 64 * 2**20
+"""A small limit is meant as a count."""
 
 
 class Quota:
-    def __init__(self, limit: int) -> None:
-        self.limit = limit
-        self.used = 0
+    """Series may take as much memory as `limit` ordinary ones would."""
+
+    def __init__(self, limit: int, rules: Sequence[Rule] = ()) -> None:
+        self.limit, self._rules = limit, list(rules)
+        self.byte_limit = max(LEAST_BYTES, limit * (_window_bytes(Policy()) + ORDINARY_NAME_BYTES))
+        self.used = self.used_bytes = 0
         self._lock = threading.Lock()
+
+    def full(self) -> bool:
+        return self.used >= self.limit or self.used_bytes >= self.byte_limit
+
+    def admit(self, series: Series) -> bool:
+        """Count a new series, if there is room."""
+        size = self._bytes(series)
+        with self._lock:
+            if self.full():
+                return False
+            self.used, self.used_bytes = self.used + 1, self.used_bytes + size
+        return True
+
+    def restore(self, series: Collection[Series]) -> None:
+        """Count series that the limit never refuses."""
+        self._add(len(series), sum(map(self._bytes, series)))
+
+    def release(self, series: Collection[Series]) -> None:
+        self._add(-len(series), -sum(map(self._bytes, series)))
 
     def claim(self, wanted: int) -> int:
         """Return how many of the wanted series may be added."""
@@ -17,6 +52,17 @@ class Quota:
         return granted
 
     def adjust(self, change: int) -> None:
-        """Count restored series, which the limit never refuses, or give some back."""
+        self._add(change, 0)
+
+    def _add(self, count: int, size: int) -> None:
         with self._lock:
-            self.used += change
+            self.used, self.used_bytes = self.used + count, self.used_bytes + size
+
+    def _bytes(self, series: Series) -> int:
+        """A name is held twice: in the key, and as a metric and labels."""
+        policy = treatment(self._rules, series.metric, series.labels).policy
+        return _window_bytes(policy) + 2 * len(series.key) + LABEL_BYTES * len(series.labels)
+
+
+def _window_bytes(policy: Policy) -> int:
+    return int(STATE_BYTES + BYTES_A_SAMPLE * policy.capacity)

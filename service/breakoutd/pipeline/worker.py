@@ -51,7 +51,7 @@ class WorkerContext:
 class Worker:
     """May be cancelled at any point: the next owner starts from the last checkpoint and finds the same events."""
 
-    def __init__(self, partition: int, context: WorkerContext) -> None:
+    def __init__(self, partition: int, context: WorkerContext, holds_up_readiness: bool = True) -> None:
         self.partition, self._context, self._backend = partition, context, context.backend
         self._name = f"partition {partition}"
         self.shard: Shard | None = None
@@ -62,7 +62,8 @@ class Worker:
         self._saved: CheckpointRef | None = None
         self._unsaved_samples = 0
         self._unpublished: Findings | None = None
-        context.health.waiting(self._name, "restoring windows")
+        if holds_up_readiness:
+            context.health.waiting(self._name, "restoring windows")
 
     async def run(self) -> None:
         """Returns once the service is stopping and the last checkpoint is written."""
@@ -134,7 +135,7 @@ class Worker:
         if self._unpublished and self._unpublished.events:
             await self._backend.put_notes(self._unpublished.charts)
             for event in await self._backend.publish(self._unpublished.events):
-                telemetry.BREAKOUTS.labels(event.kind, event.direction).inc()
+                telemetry.BREAKOUTS.labels(event.kind, event.direction, event.severity).inc()
                 log.debug("breakout %s in %s", event.id, event.metric)
         self._unpublished = None
 

@@ -64,12 +64,20 @@ async def _serve(settings: Settings, listener: socket.socket) -> None:
     )
     server = _Server(config)
 
-    def stop(*_: object) -> None:
+    signalled = asyncio.Event()
+
+    async def stop() -> None:
+        await signalled.wait()
+        # A sender that keeps its connection would otherwise stay until that is cut, perhaps under a request.
+        config.encoded_headers.append((b"connection", b"close"))
+        await service.drain()
         server.should_exit = True
-        loop.call_soon_threadsafe(service.stopping.set)
+        service.stopping.set()
 
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(signalled.set))
+    config.load()
+    service.spawn(stop())
     demo = Demo(service) if settings.demo else None
     if demo:
         service.sources.append(demo)

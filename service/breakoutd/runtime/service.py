@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -33,6 +34,9 @@ OWNER = "owner"
 """The kind of note that gives, for a partition, the URL of the replica that owns it."""
 STOP_SECONDS = 15
 """For the last checkpoints. Work that misses it is done again at the next start."""
+DRAIN_SECONDS = 5
+QUIET_SECONDS = 2
+"""With no push for this long, a replica that is stopping takes it that none is on its way."""
 MAX_QUEUED = 5000
 """Entries that may wait in one partition of the embedded log before pushes are turned away."""
 PAUSING_QUEUE = 64
@@ -56,9 +60,10 @@ class Service:
         self.workers: dict[int, Worker] = {}
         pool = ThreadPoolExecutor(settings.workers, thread_name_prefix="detect")
         self._context = WorkerContext(
-            settings, self.backend, self.health, pool, Quota(settings.max_series), self.stopping
+            settings, self.backend, self.health, pool, Quota(settings.max_series, settings.rules), self.stopping
         )
         self._pushes = Pushes(self.backend, settings.reorder_grace)
+        self._last_push = -math.inf
         self._working: dict[int, asyncio.Task[None]] = {}
         self._reading: list[asyncio.Task[None]] = []
         self._background: set[asyncio.Task[None]] = set()
@@ -89,6 +94,13 @@ class Service:
             report("internal", f"{task.get_name()} failed; the service needs a restart", error)
             self.health.dead(task.get_name())
 
+    async def drain(self) -> None:
+        """Say that this replica is not ready, and go on until its senders have moved to the others."""
+        self.health.waiting("stopping", "stopping")
+        deadline = time.monotonic() + DRAIN_SECONDS
+        while self.backend.shared and (left := min(self._last_push + QUIET_SECONDS, deadline) - time.monotonic()) > 0:  # noqa: ASYNC110
+            await asyncio.sleep(left)
+
     async def stop(self) -> None:
         self.stopping.set()
         self.health.waiting("stopping", "stopping")
@@ -98,9 +110,9 @@ class Service:
         if remaining := [*finishing, *self._background]:
             for task in remaining:
                 task.cancel()
-            await asyncio.wait(remaining, timeout=STOP_SECONDS / 4)
+            await asyncio.wait(remaining, timeout=STOP_SECONDS / 5)
         with suppress(TimeoutError):
-            await asyncio.wait_for(self.backend.close(), STOP_SECONDS / 4)
+            await asyncio.wait_for(self.backend.close(), STOP_SECONDS / 5)
         self._context.pool.shutdown(wait=False, cancel_futures=True)
 
     async def ingest(self, batch: Batch, dropped: Mapping[str, int]) -> None:
@@ -134,6 +146,7 @@ class Service:
                 raise Unavailable(f"not ready: {'; '.join(self.health.troubles())}", "broker") from None
 
     async def _admit_push(self) -> None:
+        self._last_push = time.monotonic()
         await self.wait_until_open()
         if not self.backend.shared and any(worker.queued > MAX_QUEUED for worker in self.workers.values()):
             raise Unavailable("samples are arriving faster than they can be detected on", "overload")
@@ -157,7 +170,7 @@ class Service:
         self.opened.set()
 
     async def _follow_assignments(self) -> None:
-        announced = None
+        announced, losses = None, self.backend.losses
         async with aclosing(self.backend.assignments()) as assignments:
             async for owned in assignments:
                 if self.stopping.is_set():
@@ -170,21 +183,24 @@ class Service:
                         task.cancel()
                     await asyncio.wait(leaving)
                 for partition in owned - self.workers.keys():
-                    self.workers[partition] = Worker(partition, self._context)
+                    # A replica that takes over a partition goes on taking samples, so it stays ready.
+                    self.workers[partition] = Worker(partition, self._context, holds_up_readiness=announced is None)
                     self._working[partition] = asyncio.create_task(self.workers[partition].run())
                 if owned != announced and self.backend.shared:
                     log.info("detecting on %d of %d partitions", len(owned), self.backend.partitions)
                 if gained := owned - (announced or frozenset()):
                     await self._pushes.take_over(gained)
                 announced = owned
-                await self._claim(owned)
+                found = self.backend.losses
+                await self._claim(owned, afresh=found != losses)
+                losses = found
                 self.health.fine("group")
 
-    async def _claim(self, owned: frozenset[int]) -> None:
+    async def _claim(self, owned: frozenset[int], afresh: bool) -> None:
         """Tell other replicas where these partitions are, wherever the notes say otherwise or have expired."""
         if self.backend.shared:
             urls = {note.key: note.body.decode() for note in await self.index.notes(OWNER)}
-            if stale := [str(partition) for partition in owned if urls.get(str(partition)) != self.url]:
+            if stale := [str(partition) for partition in owned if afresh or urls.get(str(partition)) != self.url]:
                 await self.backend.put_notes([Note(OWNER, key, clock.now(), self.url.encode()) for key in stale])
 
     async def _watch_backend(self) -> None:

@@ -14,10 +14,10 @@ from breakoutd.backends.kafka import checkpoints, group, reader
 from breakoutd.backends.kafka.connection import Connection, Message
 from breakoutd.backends.kafka.mirror import Mirror
 from breakoutd.backends.kafka.records import write_note
-from breakoutd.backends.kafka.topics import Topics
+from breakoutd.backends.kafka.topics import Topics, wrong_size
 from breakoutd.errors import Unavailable
 from breakoutd.events import Event
-from breakoutd.health import Health
+from breakoutd.health import Health, report
 from breakoutd.index import store
 from breakoutd.index.database import Database
 from breakoutd.index.store import CHART, Index, Note
@@ -27,6 +27,9 @@ log = logging.getLogger(__name__)
 
 EVENT_TYPE = "breakoutd.breakout.v1"
 MIRROR = "event index"
+TOPICS = "topics"
+TOPICS_SECONDS = 5
+"""How soon a deleted topic is noticed."""
 
 
 class KafkaBackend:
@@ -43,7 +46,7 @@ class KafkaBackend:
         self.index.database.connection.executescript(store.SCHEMA)
         self.partitions = 0
         self._mirror: Mirror | None = None
-        self._mirroring: asyncio.Task[None] | None = None
+        self._tasks: list[asyncio.Task[None]] = []
         self._member: Any = None
 
     async def open(self) -> None:
@@ -52,12 +55,17 @@ class KafkaBackend:
         partitions = [TopicPartition(topic, number) for topic in mirrored for number in range(counts[topic])]
         self.partitions = counts[self.topics.samples]
         self._mirror = Mirror(self.connection, self.index, self.topics.output, partitions)
-        self._mirroring = asyncio.create_task(self._health.persist(MIRROR, self._mirror.run))
+        loops = {MIRROR: self._mirror.run, TOPICS: self._keep_topics}
+        self._tasks = [asyncio.create_task(self._health.persist(name, loop)) for name, loop in loops.items()]
+
+    @property
+    def losses(self) -> int:
+        return self._mirror.rewinds if self._mirror else 0
 
     async def close(self) -> None:
-        if self._mirroring:
-            self._mirroring.cancel()
-            await asyncio.wait([self._mirroring])
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
         await self.connection.close()
         await self.index.database.close()
 
@@ -136,6 +144,25 @@ class KafkaBackend:
     async def sync(self) -> None:
         await self._opened().catch_up(self.topics.output, self.topics.notes)
         self._health.forget(MIRROR)
+
+    async def _keep_topics(self) -> None:
+        """Make deleted topics again. Their readers find that the offsets have started anew."""
+        names = [*self.topics.own, *self.topics.inputs]
+        while True:
+            await asyncio.sleep(TOPICS_SECONDS)
+            try:
+                counts = await self.connection.partition_counts(names)
+            except Unavailable:  # It may be one broker of many. An outage is for the other loops to report.
+                self._health.forget(TOPICS)
+                continue
+            if missing := [name for name in names if name not in counts]:
+                report("offsets_lost", f"topics were deleted, and are made again, empty: {', '.join(missing)}")
+                counts = await self.topics.create_all(self.connection, self.partitions)
+            if counts[self.topics.samples] != self.partitions:
+                raise wrong_size(self.topics.samples, counts[self.topics.samples], self.partitions)
+            if counts[self.topics.checkpoints] < self.partitions:
+                raise wrong_size(self.topics.checkpoints, counts[self.topics.checkpoints], self.partitions)
+            self._health.forget(TOPICS)
 
     def _opened(self) -> Mirror:
         if self._mirror is None:

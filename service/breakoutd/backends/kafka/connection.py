@@ -5,13 +5,17 @@ import contextlib
 import logging
 import ssl
 from collections.abc import AsyncIterator, Iterable, Sequence
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
+import aiokafka.client
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError, RequestTimedOutError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from breakoutd import steady_clock
+from breakoutd.backends.kafka.oauth import ClientCredentials
 from breakoutd.errors import Unavailable, UserError
 from breakoutd.settings import Settings
 
@@ -42,6 +46,11 @@ class _LastComplaint(logging.Handler):
 
 _complaint = _LastComplaint(logging.ERROR)
 logging.getLogger("aiokafka").addHandler(_complaint)
+
+# aiokafka has no option for it, and a broker that is asked about a deleted topic makes it again, with one partition.
+# A client's background tasks inherit this from its start, so the process's other clients are left as they are.
+_may_create_topics = ContextVar("may_create_topics", default=True)
+aiokafka.client.MetadataRequest = lambda topics=None: MetadataRequest(topics, _may_create_topics.get())
 
 
 class Connection:
@@ -94,6 +103,8 @@ class Connection:
         try:
             for topic, value, key, partition, headers in messages:
                 async with self.bounded():
+                    if partition is not None and partition not in await producer.partitions_for(topic):
+                        raise Unavailable(f"topic {topic} has no partition {partition}", "broker")
                     # A broker refuses records that are dated over an hour ahead.
                     dated = steady_clock.at_the_earliest() // 1000
                     pending.append(await producer.send(topic, value, key, partition, dated, list(headers)))
@@ -107,10 +118,11 @@ class Connection:
                 await _stop(producer)
             raise
 
-    async def partition_counts(self) -> dict[str, int]:
-        """Of all topics, since asking for one by name can make the broker create it with its own defaults."""
+    async def partition_counts(self, names: Iterable[str] | None = None) -> dict[str, int]:
+        """Of those of the topics that exist; without names, of all."""
         async with self.admin() as admin:
-            topics = await admin.describe_topics()
+            reply = await admin._send_request(MetadataRequest(None if names is None else list(names), False))
+        topics = reply.to_object()["topics"]
         return {topic["topic"]: len(topic["partitions"]) for topic in topics if topic["partitions"]}
 
     async def ends(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
@@ -152,12 +164,15 @@ class Connection:
             raise
 
     async def _start(self, client: Any) -> Any:
+        before = _may_create_topics.set(False)
         try:
             async with self.bounded():
                 await client.start()
         except BaseException:
             await _stop(client)
             raise
+        finally:
+            _may_create_topics.reset(before)
         _complaint.text = ""
         return client
 
@@ -195,7 +210,9 @@ def _client_options(settings: Settings) -> dict[str, Any]:
         "security_protocol": f"SASL_{protocol}" if settings.kafka_sasl else protocol,
         "ssl_context": _tls_context(settings) if tls else None,
     }
-    if settings.kafka_password:
+    if settings.kafka_sasl == "OAUTHBEARER":
+        options |= {"sasl_mechanism": settings.kafka_sasl, "sasl_oauth_token_provider": ClientCredentials(settings)}
+    elif settings.kafka_password:
         options["sasl_mechanism"] = settings.kafka_sasl
         options["sasl_plain_username"] = settings.kafka_username
         options["sasl_plain_password"] = settings.kafka_password.get_secret_value()

@@ -7,6 +7,7 @@ from typing import Any
 from aiokafka import ConsumerRebalanceListener, TopicPartition
 
 from breakoutd import telemetry
+from breakoutd.backends.kafka.assignor import StickyAssignor
 from breakoutd.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -17,6 +18,7 @@ def options(settings: Settings, group: str) -> dict[str, Any]:
     session_ms = round(1000 * settings.session_timeout)
     return {
         "group_id": group,
+        "partition_assignment_strategy": [StickyAssignor()],
         "session_timeout_ms": session_ms,
         "heartbeat_interval_ms": min(1000, session_ms // 4),
         "rebalance_timeout_ms": 2 * session_ms,

@@ -23,6 +23,8 @@ class Mirror:
     def __init__(self, connection: Connection, index: Index, output: str, partitions: Iterable[TopicPartition]) -> None:
         self._connection, self._index, self._output = connection, index, output
         self._positions = dict.fromkeys(partitions, 0)
+        self.rewinds = 0
+        """How often a topic has started anew."""
         self._moved = asyncio.Condition()
         self._newer: NewerFormat | None = None
         """Why it can read no further, if that is for want of an upgrade."""
@@ -42,6 +44,7 @@ class Mirror:
                     await self._index.add_events(events)
                 async with self._moved:
                     if positions != self._positions:
+                        self.rewinds += any(positions[where] < was for where, was in self._positions.items())
                         self._positions, self._newer = positions, None
                     self._moved.notify_all()
 

@@ -5,6 +5,7 @@ at each step.
 """
 
 import asyncio
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -21,6 +22,8 @@ from breakoutd.sources.prometheus import promql
 from breakoutd.sources.prometheus.matrix import Column, Result, results
 from breakoutd.sources.prometheus.server import Failure, Reply, Server
 
+CLASH = re.compile("same labelset|duplicate output")
+"""`timestamp` drops names, so it fails on a selector of several metrics."""
 PARTIAL_PAUSES = (0.5, 2)
 """Seconds before asking again for a partial reply, in case the store that was missing is back."""
 
@@ -132,7 +135,7 @@ class Query:
                 for result in results((await self._server.ask("query_range", self._range(old, start, end))).data):
                     stale.setdefault(frozenset(result.metric.items()), []).append(result.columns()[0])
             except (Failure, ValueError) as error:
-                if isinstance(error, Failure) and error.passing:
+                if isinstance(error, Failure) and (error.passing or error.heavy) and not CLASH.search(str(error)):
                     raise
                 self._note(f"cannot tell whether {self.shown} repeats old samples; keep --step at the scrape interval")
 

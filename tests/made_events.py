@@ -31,5 +31,15 @@ def event(began, metric="cpu", before=40.0, after=60.0, kind="shift", undoing=No
     return Event.of(Series.of(metric, labels), breakout)
 
 
+def minor(one):
+    return one.model_copy(update={"severity": "minor", "reason": "like 11 others this week", "major_at": None})
+
+
+def proved(one, at):
+    """Its major form, as of the time `at`."""
+    update = {"severity": "major", "reason": "higher than ever", "major_at": clock.to_datetime(at)}
+    return one.model_copy(update=update)
+
+
 def revert(undone, began):
     return event(began, undone.metric, undone.after, undone.before, undone.kind, undone, **undone.labels)

@@ -27,6 +27,7 @@ class Receiver(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.settings = {"webhook_url": f"{self.url}/hook", "webhook_secret": SECRET}
         self.requests = []
+        self.reply_headers = {}
         self.answer = lambda body: 204
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
@@ -50,6 +51,8 @@ class _Handler(BaseHTTPRequestHandler):
         headers = {name.lower(): value for name, value in self.headers.items()}
         self.server.requests.append(Received(self.path, headers, body, status))
         self.send_response(status)
+        for header in self.server.reply_headers.items():
+            self.send_header(*header)
         self.end_headers()
 
     def log_message(self, *_):

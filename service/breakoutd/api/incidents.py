@@ -12,6 +12,7 @@ from breakoutd.api.parameters import (
     Limit,
     Metric,
     Moment,
+    OfSeverity,
     OpenService,
     Page,
     from_cursor,
@@ -44,10 +45,11 @@ async def _incidents(
     only_open: Annotated[bool, Query(alias="open", description="Only the breakouts that are open now.")] = False,
     since: Moment = None,
     until: Moment = None,
+    severity: OfSeverity = None,
 ) -> Incidents:
     first, last = parse_moment(since, "since"), parse_moment(until, "until")
     selection = Selection(metric or None, labels, since=first, until=last, direction=direction, words=q.lower().split())
-    return Incidents(service.index, OpenRule.now(service.settings), selection, only_open)
+    return Incidents(service.index, OpenRule.now(service.settings), selection, only_open, severity)
 
 
 Selected = Annotated[Incidents, Depends(_incidents)]
@@ -55,20 +57,21 @@ Selected = Annotated[Incidents, Depends(_incidents)]
 
 @router.get("/v1/incidents")
 async def list_incidents(incidents: Selected, limit: Limit = 20, cursor: Cursor = None) -> Page[Incident]:
-    """Breakouts that began close together, in groups, the newest first. Each lists its first 10 breakouts."""
-    spans = await incidents.newest(limit + 1, from_cursor(cursor, Time) if cursor else FOREVER)
+    """Breakouts in groups with one cause, the newest first. Each lists its first 10 breakouts."""
+    spans = await incidents.newest(limit + 1, from_cursor(cursor, tuple[Time, str]) if cursor else (FOREVER, ""))
     items = []
     for span in spans[:limit]:
         first = [breakout for breakout, _ in await incidents.breakouts(span, LISTED_BREAKOUTS)]
         if first and (incident := await incidents.describe(span, first)):
             items.append(incident)
-    return Page(items=items, next=to_cursor(spans[limit - 1].began) if len(spans) > limit else None)
+    last = spans[limit - 1] if len(spans) > limit else None
+    return Page(items=items, next=to_cursor((last.began, last.id)) if last else None)
 
 
 @router.get("/v1/incidents/{id}")
 async def get_incident(incidents: Selected, id: str, limit: Limit = 100, cursor: Cursor = None) -> IncidentDetail:
     """One incident, with its breakouts a page at a time. The id of any of its breakouts finds it."""
-    after = from_cursor(cursor, tuple[Time, float, str]) if cursor else None
+    after = from_cursor(cursor, tuple[Literal[0, 1], Time, float, str]) if cursor else None
     span = await incidents.around(id)
     if span is None:
         raise Problem(404, f"no incident or breakout has the id {id!r}")

@@ -9,6 +9,7 @@ from fastapi import Depends, Query, Request
 from pydantic import BaseModel, Field
 
 from breakoutd.api.problems import Problem
+from breakoutd.events import Severity
 from breakoutd.feeds.reasons import Refused
 from breakoutd.feeds.times import from_stamp
 from breakoutd.runtime.service import Service
@@ -66,6 +67,7 @@ def parse_moment(text: str | None, name: str) -> int | None:
 OpenService = Annotated[Service, Depends(_open_service)]
 Labels = Annotated[list[tuple[str, str]], Depends(_labels)]
 Metric = Annotated[str | None, Query(description="A metric's exact name.", examples=["api.latency_ms"])]
+OfSeverity = Annotated[Severity | None, Query(description="Only those of this severity. Without it, all.")]
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
 Moment = Annotated[str | None, Query(description="RFC 3339, or a Unix time.", examples=["2024-01-03T10:15:00Z"])]

@@ -1,50 +1,74 @@
-"""Incidents, read from the index: breakouts that began close together, and what they have in common."""
+"""Incidents, read from the index: breakouts that belong together, and what they have in common."""
 
 import asyncio
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from pydantic import BaseModel, Field
 
 from breakoutd import clock
+from breakoutd.events import Event, Severity
 from breakoutd.index import markers
-from breakoutd.index.grouping import Span, span_before
+from breakoutd.index.database import Database
+from breakoutd.index.grouping import LONGEST
 from breakoutd.index.markers import LabelTally, Marker
 from breakoutd.index.open_breakouts import BreakoutStatus, OpenRule
-from breakoutd.index.store import Index, Selection
+from breakoutd.index.places import GAP
+from breakoutd.index.store import SCHEMA, Index, Selection
+from breakoutd.index.suspects import SUSPECTS, Suspect, read_suspects
 
 MOST_METRICS = 10
 MOST_MARKERS = 5
 SPANS_AT_ONCE = 200
 """A search that finds little gives the database back this often, since detection may be waiting for it."""
 
-Rank = tuple[int, float, str]
-"""A breakout's place in its incident: when it began, its size negated, and its id."""
+Rank = tuple[int, int, float, str]
+"""A breakout's place in its incident: 1 if it is minor, when it began, its size negated, and its id."""
 LARGEST_SIZE = 1e300
 """Stands in for an infinite size, which a cursor cannot hold."""
-RANK = f"timestamp, -min(size, {LARGEST_SIZE}), id"
+RANK = f"1 - major, timestamp, -min(size, {LARGEST_SIZE}), id"
+
+
+class Span(NamedTuple):
+    """A row of `incidents`."""
+
+    began: int
+    last_began: int
+    id: str
+    major: int
+
+
+SPAN = ", ".join(Span._fields)
 
 
 class Incident(BaseModel):
-    """Breakouts that began close together. Where filters are given, it tells only of the breakouts that pass them."""
+    """Breakouts with one cause. Where filters are given, it tells only of the breakouts that pass them."""
 
-    id: str = Field(description="The id of its breakout that was reported first.")
+    id: str = Field(description="The id of its breakout that was reported first, of the major ones if it has any.")
+    severity: Severity = Field(description="`major` where any of its breakouts is, whatever the filters.")
     began: datetime = Field(description="Where its earliest breakout began.")
     last_began: datetime = Field(description="Where its latest breakout began.")
     count: int = Field(description="How many breakouts it has.")
+    major: int = Field(description="How many of them are major. The others are evidence.")
     open: int = Field(description="How many of them are open now.")
     reverted: int = Field(description="How many of them have been undone since.")
     returns: int = Field(description="How many of them undo an earlier breakout.")
     metric_count: int
-    metrics: list[str] = Field(description=f"Up to {MOST_METRICS}, the one with the most breakouts first.")
+    metrics: list[str] = Field(description=f"Up to {MOST_METRICS}, those with the most major breakouts first.")
     labels: dict[str, str] = Field(description="The labels that all its breakouts share.")
     markers: list[Marker] = Field(
         description=f"Up to {MOST_MARKERS} that concern it, from an hour before it on, the nearest to its start first."
     )
+    suspects: list[Suspect] | None = Field(
+        description="Its likeliest causes, the likeliest first. Empty where nothing stands out. "
+        "Null where they have not been worked out, as for a minor incident."
+    )
     breakouts: list[BreakoutStatus] = Field(
-        description="The earliest first, and among those the largest relative change."
+        description="The major ones first, then the earliest, and among those the largest relative change."
     )
 
 
@@ -56,79 +80,115 @@ class Incidents:
     open_rule: OpenRule
     selection: Selection
     only_open: bool = False
+    severity: Severity | None = None
+    """Of the incidents. A major one keeps its minor breakouts."""
 
-    async def newest(self, limit: int, before: int = markers.FOREVER) -> list[Span]:
-        """Those with a selected breakout that began before `before`, newest first."""
-        where, parameters = self._where("began", "last_began")
+    async def newest(self, limit: int, before: tuple[int, str] = (markers.FOREVER, "")) -> list[Span]:
+        """Those with a selected breakout, newest first. `before` is the start and id of the last of the page before."""
+        await self.index.settle()
+        where, parameters = self._where("incidents.id")
+        tests = ["(began, id) < (?, ?)"]
+        tests += [f"major = {self.severity == 'major':d}"] if self.severity else []
+        tests += [f"id IN (SELECT grouped FROM breakouts WHERE {self.open_rule.test})"] if self.only_open else []
         query = (
-            f"SELECT *, EXISTS (SELECT 1 FROM breakouts WHERE {where}) FROM incidents "
-            "WHERE began < ? ORDER BY began DESC LIMIT ?"
+            f"SELECT {SPAN}, EXISTS (SELECT 1 FROM breakouts WHERE {where}) FROM incidents "
+            f"WHERE {' AND '.join(tests)} ORDER BY began DESC, id DESC LIMIT ?"
         )
         since, until = self.selection.since, self.selection.until
-        before = before if until is None else min(before, until)
+        before = before if until is None else min(before, (until, ""))
         found: list[Span] = []
         at_once = limit
         while len(found) < limit:
-            rows = await self.index.database.rows(query, [*parameters, before, at_once])
+            rows = await self.index.database.rows(query, [*parameters, *before, at_once])
             found += [Span(*row[:-1]) for row in rows if row[-1]]
-            if len(rows) < at_once or (since is not None and rows[-1][0] <= since):
+            if len(rows) < at_once or (since is not None and rows[-1][0] < since - LONGEST - 2 * GAP):
                 break
-            before, at_once = rows[-1][0], SPANS_AT_ONCE
+            before, at_once = (rows[-1][0], rows[-1][2]), SPANS_AT_ONCE
         return found[:limit]
 
     async def around(self, event_id: str) -> Span | None:
         """The incident of a breakout. An incident's own id finds it even once that breakout is past retention."""
-        query = "SELECT timestamp FROM breakouts WHERE id = ?1 UNION ALL SELECT began FROM incidents WHERE id = ?1"
-        rows = await self.index.database.rows(f"{query} LIMIT 1", (event_id,))
-        return await self.index.database.run(lambda db: span_before(db, rows[0][0])) if rows else None
+        await self.index.settle()
+        found = (
+            "SELECT grouped FROM breakouts WHERE id = ?1 UNION ALL SELECT id FROM incidents WHERE id = ?1 "
+            "UNION ALL SELECT grouped FROM breakouts WHERE incident = ?1 LIMIT 1"
+        )
+        rows = await self.index.database.rows(f"SELECT {SPAN} FROM incidents WHERE id = ({found})", (event_id,))
+        return Span(*rows[0]) if rows else None
 
     async def breakouts(self, span: Span, limit: int, after: Rank | None = None) -> list[tuple[BreakoutStatus, Rank]]:
-        where, parameters = self._where(span.began, span.last_began)
+        where, parameters = self._where("?", span.id)
         if after:
-            where, parameters = f"{where} AND ({RANK}) > (?, ?, ?)", [*parameters, *after]
+            where, parameters = f"{where} AND ({RANK}) > (?, ?, ?, ?)", [*parameters, *after]
         query = f"SELECT {self.open_rule.columns}, {RANK} FROM breakouts WHERE {where} ORDER BY {RANK} LIMIT ?"
         rows = await self.index.database.rows(query, [*parameters, limit])
         return [(BreakoutStatus.from_row(*row[:3]), row[3:]) for row in rows]
 
     async def describe(self, span: Span, breakouts: list[BreakoutStatus]) -> Incident | None:
         """None where none of its breakouts is selected."""
-        where, parameters = self._where(span.began, span.last_began)
+        where, parameters = self._where("?", span.id)
         # One row of JSON rather than a row a breakout, each of which would have to wait for the GIL.
         query = (
             f"SELECT min(timestamp), max(timestamp), sum({self.open_rule.test}), count(reverted_by), count(undoes_at), "
-            f"'[' || group_concat('[' || json_quote(metric) || ',' || labels || ']') || ']' "
+            f"'[' || group_concat('[' || json_quote(metric) || ',' || labels || ',' || major || ']') || ']' "
             f"FROM breakouts WHERE {where}"
         )
         [(began, last_began, still_open, reverted, returns, series)] = await self.index.database.rows(query, parameters)
         if began is None:
             return None
-        tally = await asyncio.to_thread(_tally, series)
+        tally, majors = await asyncio.to_thread(_tally, series)
         near = tally.concerning(await markers.between(self.index, began - markers.JUST_BEFORE, last_began + 1))
         return Incident(
             id=span.id,
+            severity="major" if span.major else "minor",
             began=clock.to_datetime(began),
             last_began=clock.to_datetime(last_began),
             count=tally.size,
+            major=majors.total(),
             open=still_open,
             reverted=reverted,
             returns=returns,
             metric_count=len(tally.metrics),
-            metrics=sorted(tally.metrics, key=lambda name: (-tally.metrics[name], name))[:MOST_METRICS],
+            metrics=sorted(tally.metrics, key=lambda name: (-majors[name], -tally.metrics[name], name))[:MOST_METRICS],
             labels=tally.shared(),
             markers=markers.nearest(near, began, MOST_MARKERS),
+            suspects=await self._suspects(span),
             breakouts=breakouts,
         )
 
-    def _where(self, began: int | str, last_began: int | str) -> tuple[str, list[Any]]:
-        """The bounds are numbers, or names of columns."""
+    async def _suspects(self, span: Span) -> list[Suspect] | None:
+        """They are kept under the id that the incident had then, which is that of one of its breakouts."""
+        rows = await self.index.database.rows(
+            "SELECT body FROM notes WHERE kind = ?1 AND key IN "
+            "(SELECT ?2 UNION ALL SELECT id FROM breakouts WHERE grouped = ?2) ORDER BY time DESC, key LIMIT 1",
+            (SUSPECTS, span.id),
+        )
+        return read_suspects(rows[0][0]) if rows else None
+
+    def _where(self, incident: str, *given: str) -> tuple[str, list[Any]]:
+        """`incident` is SQL for an id, which takes the parameters `given`."""
         where, parameters = self.selection.as_sql()
         is_open = self.open_rule.test if self.only_open else "1"
-        # Inside `iif`, no filter can draw the planner away from the incident's own stretch of time.
-        return f"timestamp BETWEEN {began} AND {last_began} AND iif({is_open} AND {where}, 1, 0)", parameters
+        # Inside `iif`, no filter can draw the planner away from the incident's own breakouts.
+        return f"grouped = {incident} AND iif({is_open} AND {where}, 1, 0)", [*given, *parameters]
 
 
-def _tally(series: str) -> LabelTally:
-    tally = LabelTally()
-    for metric, labels in msgspec.json.decode(series):
+async def of_events(events: Sequence[Event]) -> list[Incident]:
+    """The incidents that a service would have made of these, newest first, without their breakouts."""
+    index = Index(Database(None))
+    try:
+        await index.database.run(lambda connection: connection.executescript(SCHEMA))
+        await index.add_events([(event, clock.from_datetime(event.major_at or event.detected_at)) for event in events])
+        incidents = Incidents(index, OpenRule(markers.FOREVER, 0), Selection())
+        return [one for span in await incidents.newest(len(events)) if (one := await incidents.describe(span, []))]
+    finally:
+        await index.database.close()
+
+
+def _tally(series: str) -> tuple[LabelTally, Counter[str]]:
+    """Also gives the major breakouts of each metric."""
+    tally, majors = LabelTally(), Counter[str]()
+    for metric, labels, major in msgspec.json.decode(series):
         tally.add(metric, labels)
-    return tally
+        majors[metric] += major
+    return tally, majors

@@ -10,11 +10,10 @@ import msgspec
 from pydantic import BaseModel, ConfigDict, Field
 
 from breakoutd import clock
+from breakoutd.index.regrouping import MARKER
 from breakoutd.index.store import Index, Note, NoteWriter
 from breakoutd.samples import SECOND
 
-MARKER = "marker"
-"""The kind of note. Its key is the marker's id."""
 FOREVER = 2**62
 LOOKED_AT = 2000
 """The newest markers of a stretch of time, among which those that concern some series are looked for."""

@@ -1,7 +1,7 @@
 """Which breakouts are open: the one rule behind the page, the gauge and the notifiers.
 
-A breakout is open from its confirmation until it is reverted or `resolve_after` has passed. That goes by the samples'
-own timestamps, so old history opens nothing, whenever it is read.
+A breakout is open from its confirmation, and anew from when it proves major, until it is reverted or `resolve_after`
+has passed. That goes by the samples' own timestamps, so old history opens nothing, whenever it is read.
 """
 
 from dataclasses import dataclass
@@ -58,9 +58,12 @@ class OpenRule:
         rows = await index.database.rows(f"SELECT {self.columns} FROM breakouts WHERE id = ?", (event_id,))
         return BreakoutStatus.from_row(*rows[0]) if rows else None
 
-    async def count(self, index: Index) -> int:
-        return int((await index.database.rows(f"SELECT count(*) FROM breakouts WHERE {self.test}"))[0][0])
+    async def count(self, index: Index) -> tuple[int, int]:
+        """All that are open, and the major ones."""
+        [(count, major)] = await index.database.rows(f"SELECT count(*), total(major) FROM breakouts WHERE {self.test}")
+        return count, int(major)
 
     async def oldest(self, index: Index, limit: int) -> list[Event]:
-        query = f"SELECT event FROM breakouts WHERE {self.test} ORDER BY opened_at, sequence LIMIT ?"
+        """The major ones first."""
+        query = f"SELECT event FROM breakouts WHERE {self.test} ORDER BY major DESC, opened_at, sequence LIMIT ?"
         return [Event.model_validate_json(text) for (text,) in await index.database.rows(query, (limit,))]

@@ -2,23 +2,21 @@
 
 import asyncio
 import contextlib
-import math
 import sqlite3
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple, Protocol
 
-import msgspec
-
-from breakoutd.clock import from_datetime
-from breakoutd.events import Event
-from breakoutd.index import grouping
+from breakoutd.events import Event, Severity
+from breakoutd.index import entering, regrouping
 from breakoutd.index.database import Database
+from breakoutd.index.places import HOUR
 
 MAX_EVENTS = 1_000_000
 MAX_NOTES_OF_A_KIND = 100_000
 
-_FORMAT_1 = f"""
+_FORMAT_1 = """
 CREATE TABLE IF NOT EXISTS breakouts (
     sequence INTEGER PRIMARY KEY AUTOINCREMENT,
     id TEXT NOT NULL UNIQUE,
@@ -42,7 +40,12 @@ CREATE INDEX IF NOT EXISTS breakouts_by_metric ON breakouts (metric, timestamp, 
 CREATE INDEX IF NOT EXISTS breakouts_by_series ON breakouts (series_id, timestamp, id);
 CREATE INDEX IF NOT EXISTS breakouts_by_age ON breakouts (stored_at);
 CREATE INDEX IF NOT EXISTS breakouts_by_opening ON breakouts (opened_at);
-{grouping.SCHEMA}
+CREATE TABLE IF NOT EXISTS incidents (
+    began INTEGER PRIMARY KEY,
+    last_began INTEGER NOT NULL,
+    sequence INTEGER NOT NULL,
+    id TEXT NOT NULL
+);
 CREATE TABLE IF NOT EXISTS notes (
     kind TEXT NOT NULL,
     key TEXT NOT NULL,
@@ -55,7 +58,36 @@ CREATE INDEX IF NOT EXISTS notes_by_time ON notes (kind, time);
 CREATE INDEX IF NOT EXISTS notes_by_age ON notes (kind, stored_at);
 """
 
-MIGRATIONS = {1: _FORMAT_1}
+_FORMAT_2 = f"""
+-- `opened_at` now goes by major_at. `incident` is no longer written, and keeps the links that were given out working.
+ALTER TABLE breakouts ADD major INTEGER NOT NULL DEFAULT 1;
+-- Its `opened_at` before it proved major, and the place and text that it had in the stream.
+ALTER TABLE breakouts ADD first_opened_at INTEGER;
+ALTER TABLE breakouts ADD minor_sequence INTEGER;
+ALTER TABLE breakouts ADD minor_event TEXT;
+-- The id and anchor of the incident that it is in now.
+ALTER TABLE breakouts ADD grouped TEXT;
+ALTER TABLE breakouts ADD anchor INTEGER;
+UPDATE breakouts SET first_opened_at = opened_at;
+CREATE INDEX breakouts_by_first_opening ON breakouts (first_opened_at);
+CREATE INDEX breakouts_by_minor_sequence ON breakouts (minor_sequence) WHERE minor_sequence IS NOT NULL;
+CREATE INDEX breakouts_by_former_incident ON breakouts (incident) WHERE incident IS NOT NULL;
+CREATE INDEX breakouts_by_incident ON breakouts (grouped);
+DROP TABLE incidents;
+CREATE TABLE incidents (
+    began INTEGER NOT NULL,
+    last_began INTEGER NOT NULL,
+    id TEXT PRIMARY KEY,
+    major INTEGER NOT NULL,
+    anchor INTEGER NOT NULL        -- where the first of its breakouts began that is more than evidence
+);
+CREATE INDEX incidents_by_time ON incidents (began, id);
+CREATE INDEX incidents_by_anchor ON incidents (anchor);
+CREATE TABLE unsettled (mark INTEGER PRIMARY KEY AUTOINCREMENT, hour INTEGER NOT NULL UNIQUE);
+INSERT INTO unsettled (hour) SELECT DISTINCT (timestamp - (timestamp < 0) * {HOUR - 1}) / {HOUR} FROM breakouts;
+"""
+
+MIGRATIONS = {1: _FORMAT_1, 2: _FORMAT_2}
 """What each format of the SQLite file adds to the index, oldest first, with each statement ending its line.
 
 A released entry never changes. A new column or table is a new entry, under the backend's next `FORMAT`.
@@ -64,6 +96,9 @@ SCHEMA = "\n".join(MIGRATIONS.values())
 
 CHART = "chart"
 """The kind of note that holds the samples around a breakout, under the breakout's id."""
+PROVED_MAJOR = ".major"
+"""In the stream, this follows the id of a breakout that comes for the second time, so that each place has a name."""
+_STREAM_ID = f"iif(minor_sequence IS NULL, id, id || '{PROVED_MAJOR}')"
 
 
 class Note(NamedTuple):
@@ -95,6 +130,7 @@ class Selection:
     direction: str | None = None
     words: Sequence[str] = ()
     """Lower-case texts that must each occur in the metric or its labels."""
+    severity: Severity | None = None
 
     def as_sql(self) -> tuple[str, list[Any]]:
         tests = {
@@ -103,6 +139,7 @@ class Selection:
             "timestamp >= ?": self.since,
             "timestamp < ?": self.until,
             "direction = ?": self.direction,
+            "major = ?": self.severity and self.severity == "major",
         }
         given = {test: value for test, value in tests.items() if value is not None}
         has_label = "EXISTS (SELECT 1 FROM json_each(labels) WHERE key = ? AND value = ?)"
@@ -113,23 +150,27 @@ class Selection:
 
 
 class Index:
-    """Events have a sequence number, in the order that they arrived; it means nothing to another replica."""
+    """Events have a sequence number, in the order that they arrived; it means nothing to another replica.
+
+    A breakout that proves major gets a second one.
+    """
 
     def __init__(self, database: Database) -> None:
         self.database = database
+        self.settle = regrouping.Regrouping(database).settle
         self._arrived = asyncio.Event()
 
     async def add_events(self, events: Sequence[tuple[Event, int]]) -> list[Event]:
-        """Store `(event, time stored)` pairs, and return the events whose ids were new."""
-        new = await self.database.run(lambda db: [event for event, at in events if _insert(db, event, at)])
+        """Store `(event, time stored)` pairs, and return the events that were new, or made a minor one major."""
+        new = await self.database.run(lambda db: entering.enter(db, events))
         if new:
             self._arrived.set()
             self._arrived = asyncio.Event()
         return new
 
     async def unknown(self, events: Sequence[Event]) -> list[Event]:
-        query = "SELECT 1 FROM breakouts WHERE id = ?"
-        return await self.database.run(lambda db: [e for e in events if not db.execute(query, (e.id,)).fetchone()])
+        """The events that `add_events` would store."""
+        return list(compress(events, await self.database.run(lambda db: entering.news(db, events))))
 
     async def event(self, event_id: str) -> Event | None:
         rows = await self.database.rows("SELECT event FROM breakouts WHERE id = ?", (event_id,))
@@ -143,15 +184,18 @@ class Index:
         query = f"SELECT event FROM breakouts WHERE {where} ORDER BY timestamp DESC, id DESC LIMIT ?"
         return [Event.model_validate_json(text) for (text,) in await self.database.rows(query, [*parameters, limit])]
 
-    async def sequence_of(self, event_id: str) -> int | None:
-        rows = await self.database.rows("SELECT sequence FROM breakouts WHERE id = ?", (event_id,))
+    async def sequence_of(self, stream_id: str) -> int | None:
+        column = "sequence" if stream_id.endswith(PROVED_MAJOR) else "coalesce(minor_sequence, sequence)"
+        query = f"SELECT {column} FROM breakouts WHERE id = ? AND major >= ?"
+        rows = await self.database.rows(query, (stream_id.removesuffix(PROVED_MAJOR), column == "sequence"))
         return int(rows[0][0]) if rows else None
 
     async def last_sequence(self) -> int:
         return int((await self.database.rows("SELECT coalesce(max(sequence), 0) FROM breakouts"))[0][0])
 
     async def id_at(self, sequence: int) -> str | None:
-        rows = await self.database.rows("SELECT id FROM breakouts WHERE sequence = ?", (sequence,))
+        query = f"SELECT iif(sequence = ?1, {_STREAM_ID}, id) FROM breakouts WHERE sequence = ?1 OR minor_sequence = ?1"
+        rows = await self.database.rows(query, (sequence,))
         return str(rows[0][0]) if rows else None
 
     async def wait_for_arrival(self, after: int, wait: float) -> None:
@@ -161,23 +205,34 @@ class Index:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(arrived.wait(), wait)
 
-    async def arrivals(self, after: int, selection: Selection, wait: float) -> tuple[int, list[Event]]:
-        """Return the sequence number to go on after, and the selected events up to it.
+    async def arrivals(self, after: int, selection: Selection, wait: float) -> tuple[int, list[tuple[str, Event]]]:
+        """Return the sequence number to go on after, and the selected events up to it, with their stream ids.
 
         Where nothing has arrived since `after`, it first waits up to `wait` seconds.
         """
         await self.wait_for_arrival(after, wait)
         where, parameters = selection.as_sql()
+        as_minor, more = replace(selection, severity=None).as_sql()
         query = (
-            f"SELECT sequence, iif({where}, event, NULL) FROM breakouts WHERE sequence > ? ORDER BY sequence LIMIT 500"
+            f"SELECT sequence, {_STREAM_ID}, iif({where}, event, NULL) FROM breakouts WHERE sequence > ? UNION ALL "
+            f"SELECT minor_sequence, id, iif({as_minor} AND ?, minor_event, NULL) FROM breakouts "
+            "WHERE minor_sequence > ? ORDER BY 1 LIMIT 500"
         )
-        rows = await self.database.rows(query, [*parameters, after])
-        return rows[-1][0] if rows else after, [Event.model_validate_json(text) for _, text in rows if text]
+        rows = await self.database.rows(query, [*parameters, after, *more, selection.severity != "major", after])
+        return rows[-1][0] if rows else after, [
+            (name, Event.model_validate_json(text)) for _, name, text in rows if text
+        ]
 
     async def add_notes(self, notes: Sequence[tuple[Note, int]]) -> None:
         """Store `(note, time stored)` pairs."""
         rows = [(note.kind, note.key, note.time, stored_at, note.body) for note, stored_at in notes]
-        await self.database.run(lambda db: db.executemany("REPLACE INTO notes VALUES (?, ?, ?, ?, ?)", rows).rowcount)
+
+        def store(connection: sqlite3.Connection) -> None:
+            connection.executemany("REPLACE INTO notes VALUES (?, ?, ?, ?, ?)", rows)
+            if marked := [note.time for note, _ in notes if note.kind == regrouping.MARKER]:
+                regrouping.unsettle(connection, marked=marked)
+
+        await self.database.run(store)
 
     async def note(self, kind: str, key: str) -> Note | None:
         rows = await self.database.rows(
@@ -201,7 +256,7 @@ class Index:
                 "(SELECT sequence FROM breakouts ORDER BY sequence DESC LIMIT 1 OFFSET ?)",
                 (MAX_EVENTS,),
             )
-            grouping.drop_empty(connection)
+            regrouping.drop_empty(connection)
             for (kind,) in connection.execute("SELECT DISTINCT kind FROM notes").fetchall():
                 connection.execute("DELETE FROM notes WHERE kind = ? AND stored_at < ?", (kind, stored_before))
                 connection.execute(
@@ -210,6 +265,7 @@ class Index:
                     (kind, MAX_NOTES_OF_A_KIND),
                 )
 
+        await self.settle()  # First, so that an incident keeps its id when the breakout of that id goes.
         await self.database.run(delete)
 
 
@@ -222,48 +278,3 @@ def migrate(connection: sqlite3.Connection, from_version: int) -> None:
             connection.execute(statement)
             statement = ""
     connection.execute(statement)
-
-
-def _insert(connection: sqlite3.Connection, event: Event, stored_at: int) -> bool:
-    """False where the id is known already."""
-    if connection.execute("SELECT 1 FROM breakouts WHERE id = ?", (event.id,)).fetchone():
-        return False
-    began = from_datetime(event.timestamp)
-    (sequence,) = connection.execute("SELECT coalesce(max(sequence), 0) + 1 FROM breakouts").fetchone()
-    columns = {
-        "id": event.id,
-        "series_id": event.series_id,
-        "metric": event.metric,
-        "kind": event.kind,
-        "direction": event.direction,
-        "size": math.inf if (size := event.relative_change) is None or math.isnan(size) else abs(size),
-        "timestamp": began,
-        "opened_at": min(from_datetime(event.detected_at), stored_at),
-        "stored_at": stored_at,
-        "incident": grouping.place(connection, began, sequence, event.id),
-        "undoes_at": _revert(connection, event) if event.reverts else None,
-        "labels": msgspec.json.encode(event.labels).decode(),
-        "words": " ".join([event.metric, *map("=".join, event.labels.items())]).lower(),
-        "event": event.model_dump_json(),
-    }
-    places = ", ".join("?" * len(columns))
-    connection.execute(f"INSERT INTO breakouts ({', '.join(columns)}) VALUES ({places})", [*columns.values()])
-    return True
-
-
-def _revert(connection: sqlite3.Connection, event: Event) -> int | None:
-    """Mark what a return undoes: the breakout that it names, and the series' changes of the same sort since.
-
-    Returns when the named breakout opened. That is None where it is unknown, or is itself a return, since to undo
-    a return is to break out again.
-    """
-    query = "SELECT timestamp, iif(undoes_at IS NULL, opened_at, NULL) FROM breakouts WHERE id = ?"
-    if not (undone := connection.execute(query, (event.reverts,)).fetchone()):
-        return None
-    connection.execute(
-        "UPDATE breakouts SET reverted_by = ? "
-        "WHERE series_id = ? AND timestamp >= ? AND timestamp < ? AND (kind = 'spread') = ? AND reverted_by IS NULL",
-        (event.id, event.series_id, undone[0], from_datetime(event.timestamp), event.kind == "spread"),
-    )
-    opened_at: int | None = undone[1]
-    return opened_at

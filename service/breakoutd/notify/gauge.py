@@ -10,7 +10,7 @@ from breakoutd.notify.labels import prometheus_labels
 from breakoutd.runtime.service import Service
 
 MAX_SERIES = 1000
-"""The oldest are kept, so that a flood of breakouts makes no alert that is firing flap."""
+"""The major ones and the oldest are kept, so that a flood of breakouts makes no alert that is firing flap."""
 REST_SECONDS = 0.5
 LOOK_SECONDS = 5
 
@@ -21,8 +21,10 @@ async def export_open_breakouts(service: Service) -> None:
     while True:
         with suppress(Unavailable):  # The pipeline reports failures of storage.
             seen, open_rule = await service.index.last_sequence(), OpenRule.now(service.settings)
-            count, oldest = await open_rule.count(service.index), await open_rule.oldest(service.index, MAX_SERIES)
+            count, major = await open_rule.count(service.index)
+            oldest = await open_rule.oldest(service.index, MAX_SERIES)
             telemetry.OPEN_COUNT.set(count)
+            telemetry.OPEN_MAJOR.set(major)
             telemetry.OPEN.label_sets = [prometheus_labels(event) for event in oldest]
             await service.index.wait_for_arrival(seen, LOOK_SECONDS)
         await asyncio.sleep(REST_SECONDS)

@@ -3,6 +3,7 @@
 import re
 
 from breakoutd.events import Event
+from breakoutd.notify.secrets import without_secrets
 
 LONGEST_VALUE = 256
 """Longer values are cut, since the `breakout` label keeps series apart anyway."""
@@ -11,8 +12,9 @@ NOT_IN_A_NAME = re.compile("[^a-zA-Z0-9_]")
 
 def prometheus_labels(event: Event, **extra: str) -> dict[str, str]:
     """A series' label whose name is taken or reserved gets `exported_` before it, as it would in a scrape."""
-    labels = {"metric": event.metric, "kind": event.kind, "direction": event.direction, "breakout": event.id, **extra}
-    for name, value in event.labels.items():
+    labels = {"metric": event.metric, "kind": event.kind, "direction": event.direction, "breakout": event.id}
+    labels |= {"severity": event.severity, **extra}
+    for name, value in without_secrets(event.labels).items():
         name = NOT_IN_A_NAME.sub("_", name)
         while name in labels or not name or name[0].isdigit() or name.startswith("__"):
             name = f"exported_{name}"

@@ -13,6 +13,8 @@ class NotifiedBreakout(NamedTuple):
     breakout: BreakoutStatus
     ends: datetime
     """When its time runs out, unless it is reverted first."""
+    told_as_minor: bool = False
+    """Whether the receiver may take it for a minor one, which it no longer is."""
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,12 @@ class Notice:
 
     open: bool
     incident_id: str
-    """The incident that they joined on arrival. Unlike `incident.id`, it never changes."""
+    """The incident that the receiver knows them by. Unlike `incident.id`, it never changes."""
     incident: Incident
     breakouts: list[NotifiedBreakout]
     page_url: str
+    at: datetime
+    """When the last of them opened or ended."""
 
     def link(self, kind: str, id: str) -> str:
         """The page's view of one of the "breakouts" or "incidents"."""
@@ -38,14 +42,28 @@ class Post(NamedTuple):
     headers: Mapping[str, str] = {}
 
 
+class Manner(NamedTuple):
+    """How a receiver wants to be told."""
+
+    repeat_seconds: float | None = None
+    """How often it must hear again of what is still open. Without it, a request is the same on every attempt."""
+    per_incident: bool = False
+    """Whether it hears only of the first breakouts of an incident to open, and of the last to end."""
+    spacing_seconds: float = 0
+    final: tuple[int, ...] = ()
+    """Answers after which a request is not tried again."""
+
+
 class Notifier(Protocol):
     @property
     def name(self) -> str:
         """In logs, in metrics, and in the record of what was delivered."""
 
     @property
-    def repeat_seconds(self) -> float | None:
-        """How often it must hear again of the breakouts that are still open."""
+    def manner(self) -> Manner: ...
 
-    def post(self, notice: Notice) -> Post:
-        """The JSON request that delivers a notice. Called anew for each attempt."""
+    def body(self, notice: Notice) -> bytes:
+        """The JSON that delivers a notice."""
+
+    def post(self, message_id: str, body: bytes) -> Post:
+        """Called anew for each attempt."""

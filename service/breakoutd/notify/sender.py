@@ -5,10 +5,10 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from functools import partial
 
-from breakoutd import telemetry
+from breakoutd import clock, telemetry
 from breakoutd.errors import Unavailable
 from breakoutd.index.incidents import Incident, Incidents
 from breakoutd.index.open_breakouts import OpenRule
@@ -17,8 +17,11 @@ from breakoutd.notify.alertmanager import Alertmanager
 from breakoutd.notify.http_sender import HttpSender, NotTaken
 from breakoutd.notify.notice import Notice, Notifier
 from breakoutd.notify.outbox import DeliveryBatch, Muted, Outbox
+from breakoutd.notify.secrets import scrubbed
+from breakoutd.notify.slack import Slack
 from breakoutd.notify.webhook import Webhook
 from breakoutd.runtime.service import Service
+from breakoutd.samples import SECOND
 from breakoutd.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -26,6 +29,7 @@ log = logging.getLogger(__name__)
 NOTIFIERS: list[Callable[[Settings], Sequence[Notifier]]] = [
     Alertmanager.configured,
     Webhook.configured,
+    Slack.configured,
 ]
 
 GATHER_SECONDS = 1
@@ -33,9 +37,11 @@ GATHER_SECONDS = 1
 LOOK_SECONDS = 5
 """How often to look for breakouts whose time has run out, when no new one arrives."""
 LAST_RETRY_SECONDS = 30
-TOO_LARGE = 413
-ABOUT_THE_BODY = (400, TOO_LARGE, 422)
-"""Refusals that say nothing of the other requests, which are therefore still tried."""
+SUSPECT_SECONDS = 5
+"""How long after a breakout was published its notification may wait for the incident's suspects."""
+GONE, TOO_LARGE = 410, 413
+ABOUT_THE_REQUEST = (400, TOO_LARGE, 422, 500)
+"""Refusals that may say nothing of the other requests, which therefore do not wait for the one that was refused."""
 
 
 def start_senders(service: Service, muted: Muted) -> None:
@@ -55,10 +61,12 @@ class Sender:
 
     def __init__(self, service: Service, notifier: Notifier, muted: Muted) -> None:
         self._service, self._notifier = service, notifier
-        self._outbox = Outbox(service.backend, notifier.name, muted)
+        self._outbox = Outbox(service.backend, notifier.name, notifier.manner, muted)
         self._http = HttpSender()
         self._page_url = (service.settings.public_url or service.url).rstrip("/")
-        self._next_repeat = 0.0
+        self._next_repeat = self._next_request = 0.0
+        self._refused: dict[str, tuple[float, float]] = {}
+        """By message id: when to try it again, and the pause before that."""
         self._notified = telemetry.NOTIFIED.labels(notifier.name)
         self._failures = telemetry.NOTIFY_FAILURES.labels(notifier.name)
         self._pending = telemetry.NOTIFY_PENDING.labels(notifier.name)
@@ -70,72 +78,130 @@ class Sender:
             await self._keep_up()
 
     async def _keep_up(self) -> None:
-        name, trouble, pause = self._notifier.name, None, GATHER_SECONDS
+        name, trouble = self._notifier.name, None
+        pause: float = GATHER_SECONDS
         while True:
-            await asyncio.sleep(pause)
+            await asyncio.sleep(max(pause, self._next_request - time.monotonic()))
             try:
                 seen = await self._service.index.last_sequence()
-                await self._round()
+                is_done = await self._round()
                 if trouble and self._service.leading():
                     log.info("%s is up to date again", name)
                 trouble, pause = None, GATHER_SECONDS
-                if self._service.leading():
+                if is_done and self._service.leading():
                     await self._service.index.wait_for_arrival(seen, LOOK_SECONDS)
             except Exception as error:
+                if isinstance(error, NotTaken) and error.status == GONE:
+                    log.error("%s answered 410 Gone, so it is sent nothing more; correct its URL and restart", name)
+                    return await self._count_pending()
                 if str(error) != trouble:  # One outage is one line in the log.
                     expected = isinstance(error, NotTaken | Unavailable)
                     log.error("cannot notify %s: %s; trying again", name, error, exc_info=not expected)
                 trouble, pause = str(error), min(2 * pause, LAST_RETRY_SECONDS)
 
-    async def _round(self) -> None:
-        """The order: learn what other replicas delivered, note what is owed, send it, note that it was taken."""
-        if not self._service.leading():
-            self._pending.set(0)
-            return
-        await self._service.backend.sync()
-        open_rule, started = OpenRule.now(self._service.settings), time.monotonic()
-        await self._outbox.fill(open_rule)
-        repeat = self._notifier.repeat_seconds is not None and started >= self._next_repeat
-        batches = await self._outbox.due(open_rule, repeat)
-        self._pending.set(sum(len(batch.ids) for batch in batches if batch.news))
-        refusal = await self._deliver_all(batches, open_rule) if batches else None
-        if repeat:
-            self._next_repeat = started + (self._notifier.repeat_seconds or 0)
-        if refusal:
-            raise refusal
+    async def _count_pending(self) -> None:
+        """Go on noting what is owed, so that the alert on pending notifications fires and a new URL gets them."""
+        while True:
+            with suppress(Unavailable):
+                await self._due(OpenRule.now(self._service.settings), repeat=False)
+            await asyncio.sleep(LOOK_SECONDS)
 
-    async def _deliver_all(self, batches: list[DeliveryBatch], open_rule: OpenRule) -> NotTaken | None:
-        """Raises `NotTaken` where the receiver takes nothing now, and returns it where it refused only some."""
-        waiting, refusal = deque(batches), None
+    async def _due(self, open_rule: OpenRule, repeat: bool) -> list[DeliveryBatch]:
+        batches = []
+        if self._service.leading():
+            await self._service.backend.sync()
+            await self._outbox.fill(open_rule, minor=self._service.settings.notify == "all")
+            batches = await self._outbox.due(open_rule, repeat)
+        self._pending.set(sum(len(batch.deliveries) for batch in batches if batch.news))
+        return batches
+
+    async def _round(self) -> bool:
+        """The order: learn what other replicas delivered, note what is owed, send it, note that it was taken.
+
+        Returns False where something was put off for a moment. Raises `NotTaken` where the receiver takes nothing now.
+        """
+        open_rule, started = OpenRule.now(self._service.settings), time.monotonic()
+        every = self._notifier.manner.repeat_seconds
+        repeat = every is not None and started >= self._next_repeat and self._service.leading()
+        batches = await self._due(open_rule, repeat)
+        self._refused = {
+            one.message_id: self._refused[one.message_id] for one in batches if one.message_id in self._refused
+        }
+        waiting, is_done = deque(sorted(batches, key=lambda batch: batch.message_id in self._refused)), True
         described: dict[str, Incident | None] = {}
         while waiting and self._service.leading():
             batch = waiting.popleft()
-            if batch.incident_id not in described:
-                described[batch.incident_id] = await self._incident(batch, open_rule)
+            if time.monotonic() < self._refused.get(batch.message_id, (0, 0))[0]:
+                continue
+            body = batch.body or await self._compose(batch, open_rule, described)
+            if body is None:
+                is_done = False
+                continue
             try:
-                await self._deliver(batch, described[batch.incident_id], open_rule)
+                await self._deliver(batch, body)
             except NotTaken as error:
-                self._failures.inc()
-                if error.status == TOO_LARGE and (half := len(batch.ids) // 2):
-                    waiting.extendleft(batch._replace(ids=ids) for ids in (batch.ids[half:], batch.ids[:half]))
-                elif error.status in ABOUT_THE_BODY:
-                    refusal = error
-                else:
-                    self._next_repeat = 0  # It may come back with no memory of what it was told.
-                    raise
-        return refusal
+                waiting.extendleft(reversed(await self._after_refusal(batch, error)))
+        if repeat:
+            self._next_repeat = started + (every or 0)
+        return is_done
+
+    async def _compose(
+        self, batch: DeliveryBatch, open_rule: OpenRule, described: dict[str, Incident | None]
+    ) -> bytes | None:
+        """None where it is not to be sent yet."""
+        if batch.incident_id not in described:
+            described[batch.incident_id] = await self._incident(batch, open_rule)
+        incident = described[batch.incident_id]
+        waited = clock.now() - min(one.stored_at for one in batch.deliveries)
+        lacks_suspects = incident and incident.severity == "major" and incident.suspects is None
+        if lacks_suspects and batch.open and abs(waited) < SUSPECT_SECONDS * SECOND:
+            return None
+        contents, at = await self._outbox.contents(batch, open_rule)
+        if not incident or not contents:
+            return None
+        notice = Notice(batch.open, batch.incident_id, incident, contents, self._page_url, clock.to_datetime(at))
+        body = self._notifier.body(notice)
+        await self._outbox.keep(batch, body)
+        return body
 
     async def _incident(self, batch: DeliveryBatch, open_rule: OpenRule) -> Incident | None:
-        incidents = Incidents(self._service.index, open_rule, Selection())
-        span = await incidents.around(batch.ids[-1])
-        return await incidents.describe(span, []) if span else None
+        """It tells only of the breakouts that the receiver hears of."""
+        only_major = self._service.settings.notify == "major" and not any(one.record.minor for one in batch.deliveries)
+        incidents = Incidents(self._service.index, open_rule, Selection(severity="major" if only_major else None))
+        span = await incidents.around(batch.ids[0])
+        incident = await incidents.describe(span, []) if span else None
+        return scrubbed(incident) if incident else None
 
-    async def _deliver(self, batch: DeliveryBatch, incident: Incident | None, open_rule: OpenRule) -> None:
-        contents = await self._outbox.contents(batch, open_rule)
-        if incident and contents:
-            notice = Notice(batch.open, batch.incident_id, incident, contents, self._page_url)
-            await self._http.send(self._notifier.post(notice))
-            await self._outbox.delivered(batch, contents)
-            if batch.news:
-                self._notified.inc(len(contents))
-                self._pending.dec(len(contents))
+    async def _deliver(self, batch: DeliveryBatch, body: bytes) -> None:
+        await asyncio.sleep(self._next_request - time.monotonic())
+        if not self._service.leading():
+            return
+        try:
+            await self._http.send(self._notifier.post(batch.message_id, body))
+        finally:
+            self._next_request = time.monotonic() + self._notifier.manner.spacing_seconds
+        await self._outbox.delivered(batch)
+        if batch.news:
+            self._notified.inc(len(batch.deliveries))
+            self._pending.dec(len(batch.deliveries))
+
+    async def _after_refusal(self, batch: DeliveryBatch, error: NotTaken) -> list[DeliveryBatch]:
+        """Returns what to send in its place. Raises the error again where it concerns every request."""
+        name = self._notifier.name
+        self._failures.inc()
+        self._next_request = max(self._next_request, time.monotonic() + error.retry_after)
+        if error.status == TOO_LARGE and len(batch.deliveries) > 1 and not self._notifier.manner.per_incident:
+            await self._outbox.withdraw(batch)
+            return batch.halves()
+        if error.status in self._notifier.manner.final:
+            log.error("cannot notify %s of incident %s: %s, which is final", name, batch.incident_id, error)
+            await self._outbox.delivered(batch)
+        elif error.status in ABOUT_THE_REQUEST:
+            if not self._refused:
+                log.error("cannot notify %s: %s; trying again", name, error)
+            pause = min(2 * self._refused.get(batch.message_id, (0, GATHER_SECONDS))[1], LAST_RETRY_SECONDS)
+            self._refused[batch.message_id] = time.monotonic() + pause, pause
+        else:
+            self._next_repeat = 0  # It may come back with no memory of what it was told.
+            raise error
+        return []

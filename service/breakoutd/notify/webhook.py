@@ -3,14 +3,13 @@
 import base64
 import hmac
 from dataclasses import dataclass
-from hashlib import blake2b
 from typing import Self
 
 import msgspec
 
 from breakoutd import clock
 from breakoutd.notify import wording
-from breakoutd.notify.notice import Notice, Post
+from breakoutd.notify.notice import Manner, Notice, Post
 from breakoutd.samples import SECOND
 from breakoutd.settings import Settings, signing_key
 
@@ -19,16 +18,15 @@ from breakoutd.settings import Settings, signing_key
 class Webhook:
     url: str
     key: bytes
+    manner: Manner
     name: str = "webhook"
-    repeat_seconds: float | None = None
 
     @classmethod
     def configured(cls, settings: Settings) -> list[Self]:
         url, secret = settings.webhook_url, settings.webhook_secret
-        return [cls(url.get_secret_value(), signing_key(secret))] if url and secret else []
+        return [cls(url.get_secret_value(), signing_key(secret), Manner())] if url and secret else []
 
-    def post(self, notice: Notice) -> Post:
-        kind, now = "breakouts.opened" if notice.open else "breakouts.resolved", clock.now()
+    def body(self, notice: Notice) -> bytes:
         incident = notice.incident.model_dump(mode="json", exclude={"breakouts"}) | {
             "id": notice.incident_id,
             "summary": wording.headline(notice.incident),
@@ -37,12 +35,16 @@ class Webhook:
         breakouts = [
             breakout.model_dump(mode="json")
             | {"summary": wording.summary(breakout), "url": notice.link("breakouts", breakout.id)}
-            for breakout, _ in notice.breakouts
+            for breakout in (one.breakout for one in notice.breakouts)
         ]
-        data = {"incident": incident, "breakouts": breakouts}
-        body = msgspec.json.encode({"type": kind, "timestamp": clock.to_datetime(now), "data": data})
-        subject = " ".join([kind, *sorted(breakout.id for breakout, _ in notice.breakouts)])
-        message_id, sent = f"msg_{blake2b(subject.encode(), digest_size=12).hexdigest()}", str(now // SECOND)
+        kind, data = (
+            "breakouts.opened" if notice.open else "breakouts.resolved",
+            {"incident": incident, "breakouts": breakouts},
+        )
+        return msgspec.json.encode({"type": kind, "timestamp": notice.at, "data": data})
+
+    def post(self, message_id: str, body: bytes) -> Post:
+        sent = str(clock.now() // SECOND)
         digest = hmac.digest(self.key, f"{message_id}.{sent}.".encode() + body, "sha256")
         signature = f"v1,{base64.b64encode(digest).decode()}"
         headers = {"webhook-id": message_id, "webhook-timestamp": sent, "webhook-signature": signature}

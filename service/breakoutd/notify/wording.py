@@ -4,8 +4,10 @@ from decimal import ROUND_HALF_UP, Decimal
 
 from breakoutd.events import Event
 from breakoutd.index.incidents import Incident
+from breakoutd.index.suspects import Suspect
 
-LEADS = {"shift": "", "ramp": "ramp ", "spread": "spread ", "silence": "silence "}
+LEADS = {"shift": "", "ramp": "ramp ", "spread": "spread "}
+NAMED_MEMBERS = 3
 FEWEST_DIGITS, MOST_DIGITS = 3, 15
 PLAIN_EXPONENTS = range(-5, 15)
 """Figures of these magnitudes are written out. Others get an exponent."""
@@ -13,10 +15,9 @@ PLAIN_EXPONENTS = range(-5, 15)
 
 def in_words(event: Event) -> str:
     """Such as "up 53%, from 41.2 to 63.0", with as many digits as it takes to tell the two apart."""
-    for digits in range(FEWEST_DIGITS, MOST_DIGITS + 1):
-        before, after = _figure(event.before, digits), _figure(event.after, digits)
-        if before != after:
-            break
+    if event.kind == "silence":
+        return "is back" if event.reverts else f"has sent nothing since {event.timestamp:%Y-%m-%d %H:%M:%S} UTC"
+    before, after = _figures(event.before, event.after)
     share = abs(event.relative_change or 0)
     size = f" {_rounded(100 * share, 0):,f}%" if 0.01 <= share < 1000 else ""
     way = f"back {event.direction}" if event.reverts else event.direction
@@ -24,19 +25,47 @@ def in_words(event: Event) -> str:
 
 
 def summary(event: Event) -> str:
-    return f"{event.metric}{_braced(event.labels)} {in_words(event)}"
+    members = "; ".join(_pairs(labels) for labels in event.members[:NAMED_MEMBERS])
+    more = " and others" if len(event.members) > NAMED_MEMBERS else ""
+    return f"{event.metric}{_braced(event.labels)} {in_words(event)}" + (f", in {members}{more}" if members else "")
 
 
 def headline(incident: Incident) -> str:
-    """Such as "7 breakouts in api.latency_ms and 1 more {service=api}, near: Deploy api 2.4.1"."""
+    """Such as "Suspect: service=db (load from 1.00 to 9.00). 7 breakouts in latency and 1 more, near: Deploy 7"."""
     others = f" and {incident.metric_count - 1:,} more" if incident.metric_count > 1 else ""
     count = f"{incident.count:,} breakout{'s' if incident.count > 1 else ''}"
     cause = f", near: {incident.markers[0].text}" if incident.markers else ""
-    return f"{count} in {incident.metrics[0]}{others}{_braced(incident.labels)}{cause}"
+    what = f"{count} in {incident.metrics[0]}{others}{_braced(incident.labels)}{cause}"
+    if incident.suspects:
+        return f"Suspect: {suspect(incident.suspects[0])}. {what}"
+    return what if incident.suspects is None else f"No suspect stands out. {what}"
+
+
+def suspect(one: Suspect) -> str:
+    """Such as "service=db (query_seconds from 0.0120 to 0.310, after: Deploy db 9)"."""
+    clues = [
+        "{} from {} to {}".format(moved.metric, *_figures(moved.before, moved.after)) for moved in one.evidence[:1]
+    ]
+    clues += [f"after: {marker.text}" for marker in one.markers[:1]]
+    return (
+        f"{_pairs(one.labels)} ({', '.join(clues)})" if one.labels and clues else _pairs(one.labels) or ", ".join(clues)
+    )
+
+
+def _figures(before: float, after: float) -> tuple[str, str]:
+    for digits in range(FEWEST_DIGITS, MOST_DIGITS + 1):
+        old, new = _figure(before, digits), _figure(after, digits)
+        if old != new:
+            break
+    return old, new
 
 
 def _braced(labels: dict[str, str]) -> str:
-    return f" {{{', '.join(map('='.join, labels.items()))}}}" if labels else ""
+    return f" {{{_pairs(labels)}}}" if labels else ""
+
+
+def _pairs(labels: dict[str, str]) -> str:
+    return ", ".join(map("=".join, labels.items()))
 
 
 def _figure(value: float, digits: int) -> str:

@@ -1,7 +1,9 @@
 import pytest
 
 from breakoutd import clock
-from tests.made_events import MINUTE, event, minutes_ago, revert
+from breakoutd.index.store import Note
+from breakoutd.index.suspects import EXAMPLE, SUSPECTS, Suspect, write_suspects
+from tests.made_events import MINUTE, event, minor, minutes_ago, proved, revert
 
 
 @pytest.fixture
@@ -33,7 +35,8 @@ async def test_an_incident_has_what_its_breakouts_share_and_the_earliest_and_lar
     small = event(began, after=50, service="api", zone="a", host="1")
     large = event(began, after=4, service="api", zone="b", host="2")
     from_zero = event(began, before=0, service="api", zone="a", host="3")
-    await api.publish(late, small, large, from_zero, event(minutes_ago(600), "disk"))
+    await api.publish(late)
+    await api.publish(small, large, from_zero, event(minutes_ago(600), "disk"))
 
     recent, old = (await api.read())["items"]
     assert ids(recent["breakouts"]) == ids([from_zero, large, small, late])
@@ -46,7 +49,8 @@ async def test_an_incident_has_what_its_breakouts_share_and_the_earliest_and_lar
 
 async def test_filters_narrow_an_incident_to_the_breakouts_that_pass(api):
     began = minutes_ago(10)
-    rise, fall = event(began, "Größe.100%", host="Web-1"), event(began + MINUTE, "cpu", after=1, host="db")
+    rise = event(began, "Größe.100%", host="Web-1", app="a")
+    fall = event(began + MINUTE, after=1, host="db", app="a")
     old = event(minutes_ago(600), "cpu", host="db")
     await api.publish(rise, fall, old)
     between = clock.to_datetime(began + 1).isoformat()
@@ -66,10 +70,11 @@ async def test_filters_narrow_an_incident_to_the_breakouts_that_pass(api):
 
 
 async def test_paging_gives_every_incident_and_breakout_once(api):
-    apart = [event(minutes_ago(60 * hours), "rare" if hours % 230 == 0 else "cpu") for hours in range(1, 500)]
+    apart = [event(minutes_ago(60 * hours), "rare" if hours % 120 == 0 else "cpu") for hours in range(1, 250)]
     began = minutes_ago(5)
     together = [event(began, before=number % 3, host=str(number)) for number in range(25)]
-    await api.publish(*apart, *together)
+    await api.publish(*apart, together[0])
+    await api.publish(*together)
 
     async def every(path, field, **parameters):
         pages = [await api.read(path, **parameters)]
@@ -78,21 +83,21 @@ async def test_paging_gives_every_incident_and_breakout_once(api):
         return ids(item for page in pages for item in page[field])
 
     assert await every("/v1/incidents", "items", limit=150) == ids([together[0], *apart])
-    assert await every("/v1/incidents", "items", limit=1, q="rare") == ids([apart[229], apart[459]])
+    assert await every("/v1/incidents", "items", limit=1, q="rare") == ids([apart[119], apart[239]])
     assert sorted(await every(f"/v1/incidents/{together[7].id}", "breakouts", limit=4)) == sorted(ids(together))
     await api.read(status=400, cursor="nonsense")
 
 
 async def test_a_return_closes_what_it_undoes_and_opens_nothing(api):
     first, second = event(minutes_ago(45)), event(minutes_ago(40), before=60, after=90)
-    spread, other = event(minutes_ago(39), kind="spread"), event(minutes_ago(38), host="other")
+    spread, other = event(minutes_ago(39), kind="spread"), event(minutes_ago(38), "disk")
     await api.publish(first, second, spread, other)
     assert await open_ids(api) == sorted(ids([first, second, spread, other]))
 
     back = revert(first, minutes_ago(20))
     await api.publish(back)
     assert await open_ids(api) == sorted(ids([spread, other]))
-    recovery, incident = (await api.read())["items"]
+    recovery, _, incident = (await api.read())["items"]
     assert (recovery["returns"], incident["reverted"], incident["breakouts"][1]["reverted_by"]) == (1, 2, back.id)
 
     again = revert(back, minutes_ago(5))
@@ -108,11 +113,11 @@ async def test_losing_a_level_that_held_for_days_is_a_breakout_like_any_other(ap
 
 
 async def test_an_incident_goes_when_its_last_breakout_is_past_retention(api):
-    first, second = event(minutes_ago(9)), event(minutes_ago(8), host="b")
-    await api.service.index.add_events([(first, 1), (second, 3)])
-    await api.service.index.prune(2)
+    first, second = event(minutes_ago(9)), event(minutes_ago(8), after=99)
+    await api.service.index.add_events([(first, minutes_ago(7)), (second, minutes_ago(5))])
+    await api.service.index.prune(minutes_ago(6))
     assert ids((await api.read(f"/v1/incidents/{first.id}"))["breakouts"]) == [second.id]
-    await api.service.index.prune(4)
+    await api.service.index.prune(minutes_ago(4))
     assert await api.service.index.database.rows("SELECT * FROM incidents") == []
 
 
@@ -130,3 +135,28 @@ async def test_an_incident_shows_the_markers_just_before_it_that_may_concern_it(
         await api.post("/v1/markers", json={"time": began + minutes * MINUTE, "text": text, "labels": labels})
     [incident] = (await api.read())["items"]
     assert [marker["text"] for marker in incident["markers"]] == ["for the service", "for one host", "for all"]
+
+
+async def test_severity_selects_incidents_and_a_major_one_leads_with_its_major_breakouts(api):
+    evidence, major = minor(event(minutes_ago(9), "disk", host="a")), event(minutes_ago(8), host="a")
+    small = minor(event(minutes_ago(5), host="b"))
+    await api.publish(evidence, major, small)
+    assert ids((await api.read())["items"]) == [small.id, major.id]
+    assert ids((await api.read(severity="minor"))["items"]) == [small.id]
+    [incident] = (await api.read(severity="major"))["items"]
+    assert (ids(incident["breakouts"]), incident["metrics"]) == ([major.id, evidence.id], ["cpu", "disk"])
+    assert (incident["severity"], incident["count"], incident["major"]) == ("major", 2, 1)
+    await api.publish(proved(small, minutes_ago(1)))
+    assert ids((await api.read(severity="major"))["items"]) == [small.id, major.id]
+    assert (await api.get("/v1/incidents?severity=grave")).status_code in (400, 422)
+
+
+async def test_suspects_stay_with_an_incident_that_merges_into_another(api):
+    first, second = event(minutes_ago(20), host="a"), event(minutes_ago(8), service="s")
+    await api.publish(first)
+    await api.publish(second)
+    await api.service.backend.put_notes([Note(SUSPECTS, second.id, 1, write_suspects([Suspect(**EXAMPLE)]))])
+    assert [one["suspects"] for one in (await api.read())["items"]] == [[EXAMPLE], None]
+    await api.publish(event(minutes_ago(14), host="a", service="s"))
+    merged = await api.read(f"/v1/incidents/{second.id}")
+    assert (merged["id"], merged["count"], merged["suspects"]) == (first.id, 3, [EXAMPLE])

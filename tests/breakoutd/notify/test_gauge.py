@@ -52,6 +52,7 @@ async def test_any_labels_make_a_series_that_prometheus_takes(running):
         "kind": "shift",
         "direction": "up",
         "breakout": awkward.id,
+        "severity": "major",
         "k8s_pod": "a",
         "exported_k8s_pod": "b",
         "exported_direction": "rx",

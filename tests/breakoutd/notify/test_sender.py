@@ -1,5 +1,4 @@
 import base64
-import contextlib
 import logging
 import threading
 
@@ -7,34 +6,12 @@ import pytest
 
 from breakoutd import telemetry
 from breakoutd.errors import UserError
-from breakoutd.notify import alertmanager, http_sender, outbox, sender
+from breakoutd.notify import alertmanager, http_sender, outbox
 from breakoutd.settings import load_settings
 from tests.made_events import event, minutes_ago, revert
 from tests.manual import example
-from tests.receiver import SECRET, Receiver
+from tests.receiver import SECRET
 from tests.waiting import eventually, free_port
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as started:
-        yield started
-
-
-@pytest.fixture
-def notifying(running, receiver, monkeypatch):
-    """Like `running`, with senders that do not dawdle. It gives a function that publishes events."""
-    for name in ("GATHER_SECONDS", "LOOK_SECONDS", "LAST_RETRY_SECONDS"):
-        monkeypatch.setattr(sender, name, 0.02)
-
-    @contextlib.asynccontextmanager
-    async def run(**settings):
-        async with running(**receiver.settings | settings) as (service, client):
-            sender.start_senders(service, muted=lambda event: False)
-            client.service, client.publish = service, lambda *events: service.backend.publish(events)
-            yield client
-
-    return run
 
 
 def measured(name, receiver="webhook"):
@@ -170,11 +147,13 @@ async def test_every_alertmanager_hears_again_and_no_credential_is_logged(notify
     monkeypatch.setattr(alertmanager, "REPEAT_SECONDS", 0.05)
     urls = f"http://user:hunter2@127.0.0.1:{free_port()}/, {receiver.url.replace('//', '//user:hunter2@')}/prefix"
     began = minutes_ago(20)
-    first, second = event(began, host="a"), event(minutes_ago(5), host="b")
+    first, second = event(began, host="a"), event(minutes_ago(5), service="b")
     async with notifying(alertmanager_url=urls, webhook_url=None, webhook_secret=None) as api:
         await api.publish(first, second)
         await eventually(lambda: len(receiver.requests) >= 4, "repeats")
-        await api.publish(event(minutes_ago(12), host="between"))  # The two incidents become one.
+        await api.publish(
+            event(minutes_ago(12), host="a", service="b", role="between")
+        )  # The two incidents become one.
         await eventually(lambda: sum(b"between" in request.body for request in receiver.requests) > 2, "repeats")
 
     label_sets = {tuple(alert["labels"].items()) for request in receiver.requests for alert in request.json}

@@ -1,0 +1,162 @@
+"""Keeps the index's incidents up to date, an hour at a time and only when they are asked for.
+
+An hour owns the incidents whose first joined breakout began in it. A new breakout or marker unsettles the hours on
+which it has a bearing, and those are grouped afresh, so the result is the same in whatever order they came.
+"""
+
+import asyncio
+import heapq
+import sqlite3
+from collections.abc import Iterable, Sequence
+from functools import cache, partial
+from typing import Any
+
+import msgspec
+
+from breakoutd.index.database import Database
+from breakoutd.index.grouping import LONGEST, MARKER_LASTS, SIGHT, Member, group
+from breakoutd.index.places import HOUR, HourTally, Usual, source
+
+MARKER = "marker"
+"""The kind of note. Its key is the marker's id."""
+USUAL_HOURS = 24
+"""What is usual is learned from the breakouts reported in this many whole hours before."""
+
+Placed = dict[str, tuple[str, int]]
+"""For each breakout's id, its incident's id and anchor."""
+
+
+def unsettle(
+    connection: sqlite3.Connection, began: Iterable[int] = (), reported: Iterable[int] = (), marked: Iterable[int] = ()
+) -> None:
+    """Takes the times of new breakouts and markers."""
+    spans = {_hours_that_see(time, time) for time in began} | {_hours_that_see(t, t + MARKER_LASTS) for t in marked}
+    (newest,) = connection.execute("SELECT coalesce(max(timestamp), 0) FROM breakouts").fetchone()
+    for hour in {time // HOUR for time in reported}:
+        if hour < newest // HOUR:
+            spans.add(_hours_that_see((hour + 1) * HOUR, (hour + 1 + USUAL_HOURS) * HOUR))
+    _mark(connection, {hour for span in spans for hour in span})
+
+
+def _hours_that_see(first: int, last: int) -> range:
+    return range((first - LONGEST - SIGHT) // HOUR, (last + SIGHT) // HOUR + 1)
+
+
+def _mark(connection: sqlite3.Connection, hours: Iterable[int]) -> None:
+    connection.executemany(
+        f"REPLACE INTO unsettled (hour) SELECT ?1 WHERE EXISTS "
+        f"(SELECT 1 FROM breakouts WHERE timestamp >= ?1 * {HOUR} AND timestamp < (?1 + 1) * {HOUR})",
+        [(hour,) for hour in hours],
+    )
+
+
+def drop_empty(connection: sqlite3.Connection) -> None:
+    connection.execute("DELETE FROM incidents WHERE NOT EXISTS (SELECT 1 FROM breakouts WHERE grouped = incidents.id)")
+
+
+class Regrouping:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._lock = asyncio.Lock()
+
+    async def settle(self) -> None:
+        """Once it returns, every breakout that was in the index when it was called is in its incident."""
+        async with self._lock:
+            marks = dict(await self._database.rows("SELECT hour, mark FROM unsettled ORDER BY hour"))
+            waiting = list(marks)
+            tallies: dict[tuple[int, bool], HourTally] = {}
+            while waiting:
+                hour = heapq.heappop(waiting)
+                tallies = {key: tally for key, tally in tallies.items() if key[0] >= hour - 1 - USUAL_HOURS}
+                if await self._regroup(hour, marks.get(hour), tallies) and hour + 1 not in waiting[:1]:
+                    heapq.heappush(waiting, hour + 1)
+
+    async def _regroup(self, hour: int, mark: int | None, tallies: dict[tuple[int, bool], HourTally]) -> bool:
+        """Returns whether that unsettled the next hour. A mark that was renewed meanwhile stays."""
+        rows = self._database.rows
+        first, last = hour * HOUR - SIGHT, (hour + 1) * HOUR + LONGEST + SIGHT
+        breakouts = await rows(
+            "SELECT timestamp, id, major, metric, labels, stored_at, opened_at, grouped, anchor FROM breakouts "
+            "WHERE timestamp >= ? AND timestamp < ? ORDER BY timestamp, id",
+            (first, last),
+        )
+        markers = await rows(
+            "SELECT time, key, body FROM notes WHERE kind = ? AND time >= ? AND time < ? ORDER BY time, key",
+            (MARKER, first - MARKER_LASTS, last),
+        )
+        past = range(first // HOUR - USUAL_HOURS, (last - 1) // HOUR)
+        missing = [earlier for earlier in past if (earlier, True) not in tallies]
+        reports = {}
+        for major, column in ((False, "first_opened_at"), (True, "opened_at")) if missing else ():
+            reports[major] = await rows(
+                f"SELECT {column} / {HOUR}, timestamp, metric, labels FROM breakouts "
+                f"WHERE {column} >= ? AND {column} < ? AND major >= ?",
+                (missing[0] * HOUR, (missing[-1] + 1) * HOUR, major),
+            )
+
+        def work() -> tuple[Placed, list[tuple[Any, ...]]]:
+            for major, reported in reports.items():
+                tallies.update({(earlier, major): tally for earlier, tally in _tally(missing, reported).items()})
+            return _place(hour, breakouts, markers, tallies)
+
+        placed, incidents = await asyncio.to_thread(work)
+        had = {row[1]: row[7:] for row in breakouts if row[8] is not None and row[8] // HOUR == hour}
+        later = {row[1] for row in breakouts if row[0] >= (hour + 1) * HOUR}
+        spills = bool((had.keys() ^ placed.keys()) & later)
+        changes = [(*place, one) for one, place in placed.items() if had.get(one) != place]
+        changes_back = [(one,) for one in had.keys() - placed.keys()]
+        await self._database.run(partial(_store, hour, mark, changes, changes_back, incidents, spills))
+        return spills
+
+
+def _tally(hours: Sequence[int], reported: Sequence[Any]) -> dict[int, HourTally]:
+    by_hour: dict[int, list[Any]] = {hour: [] for hour in hours}
+    for hour, began, metric, labels in reported:
+        by_hour.get(hour, []).append((began, source(metric, labels)))
+    return {hour: HourTally.of(some) for hour, some in by_hour.items()}
+
+
+def _place(
+    hour: int, breakouts: Sequence[Any], markers: Sequence[Any], tallies: dict[tuple[int, bool], HourTally]
+) -> tuple[Placed, list[tuple[Any, ...]]]:
+    """The members of the hour's incidents, and their rows of `incidents`."""
+
+    @cache
+    def usual(at: int, major: bool) -> Usual:
+        return Usual([tallies[earlier, major] for earlier in range(at - USUAL_HOURS, at)])
+
+    members = [
+        Member(began, one, bool(major), source(metric, labels), (stored, opened), _free(hour, began, anchor))
+        for began, one, major, metric, labels, stored, opened, _, anchor in breakouts
+    ]
+    marks = [(time, key, msgspec.json.decode(body)["labels"]) for time, key, body in markers]
+    placed: Placed = {}
+    incidents = []
+    for anchor, found in group(members, marks, lambda time, major: usual(time // HOUR, major)):
+        if anchor // HOUR == hour:
+            first = min(found, key=lambda one: (not one.major, one.reported, one.began, one.id))
+            times = [one.began for one in found]
+            incidents.append((min(times), max(times), first.id, first.major, anchor))
+            placed.update((one.id, (first.id, anchor)) for one in found)
+    return placed, incidents
+
+
+def _free(hour: int, began: int, anchor: int | None) -> bool:
+    return min(began, began if anchor is None else anchor) >= hour * HOUR
+
+
+def _store(
+    hour: int,
+    mark: int | None,
+    placed: Sequence[tuple[str, int, str]],
+    released: Sequence[tuple[str]],
+    incidents: Sequence[tuple[Any, ...]],
+    spills: bool,
+    connection: sqlite3.Connection,
+) -> None:
+    connection.executemany("UPDATE breakouts SET grouped = NULL, anchor = NULL WHERE id = ?", released)
+    connection.executemany("UPDATE breakouts SET grouped = ?, anchor = ? WHERE id = ?", placed)
+    connection.execute("DELETE FROM incidents WHERE anchor >= ? AND anchor < ?", (hour * HOUR, (hour + 1) * HOUR))
+    connection.executemany("REPLACE INTO incidents VALUES (?, ?, ?, ?, ?)", incidents)
+    connection.execute("DELETE FROM unsettled WHERE mark = ?", (mark,))
+    _mark(connection, [hour + 1] if spills else [])

@@ -8,9 +8,13 @@ from pathlib import Path
 
 import pytest
 
+from breakoutd.backends.kafka.connection import Connection
+from breakoutd.errors import Unavailable
+from breakoutd.settings import Settings
 from tests import needs
 from tests.kafka.broker import ApacheKafka, kafka_jars
 from tests.kafka.client import Kafka
+from tests.kafka.tokens import TokenEndpoint
 from tests.process import run
 from tests.waiting import free_port, until
 from tests.workload import save, stepped
@@ -33,6 +37,10 @@ def secured(tmp_path_factory):
     ports = {protocol: free_port() for protocol in ("SSL", "SASL_SSL", "SASL_PLAINTEXT")}
     modules = {
         "PLAIN": f'plain.PlainLoginModule required user_service="{PASSWORD}";',
+        "OAUTHBEARER": (
+            'oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker" '
+            'unsecuredValidatorRequiredScope="kafka";'
+        ),
         "SCRAM-SHA-256": "scram.ScramLoginModule required;",
         "SCRAM-SHA-512": "scram.ScramLoginModule required;",
     }
@@ -42,6 +50,7 @@ def secured(tmp_path_factory):
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": folder / "cert.pem",
         "listener.name.ssl.ssl.client.auth": "required",
+        "listener.name.sasl_ssl.oauthbearer.connections.max.reauth.ms": 3_600_000,  # Expiry then cuts connections.
         "sasl.enabled.mechanisms": ",".join(modules),
         **{
             f"listener.name.{listener}.{mechanism.lower()}.sasl.jaas.config": f"{JAVA_PACKAGE}.{module}"
@@ -88,6 +97,29 @@ def test_a_refused_connection_names_its_cause_and_no_secret(secured, serve, faul
     service = serve(**Kafka(addresses["SASL_SSL"]).settings, **settings, ready=False)
     until(lambda: cause in service.http.get("/readyz").text, lambda: f"the cause in:\n{service.log}")
     assert settings["kafka_password"] not in service.log + service.http.get("/readyz").text
+
+
+def test_oauth_tokens_are_renewed_as_they_expire(secured, serve, tmp_path):
+    folder, addresses = secured
+    with TokenEndpoint("service", PASSWORD, life=3) as endpoint:
+        settings = Kafka(addresses["SASL_SSL"]).settings | LOGIN | {"kafka_ca_file": folder / "cert.pem"}
+        settings |= {"kafka_sasl": "OAUTHBEARER", "kafka_token_url": endpoint.url, "kafka_scope": "kafka"}
+        service = serve(**settings, log_level="debug")
+        until(lambda: len(endpoint.issued) >= 3, "the first token to have expired")
+        assert run("publish", save(stepped(), tmp_path / "in.jsonl"), **settings).returncode == 0
+        assert len(service.breakouts(1)) == 1
+    assert not any(secret in service.log for secret in [PASSWORD, *endpoint.issued])
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [({"kafka_password": "wrong"}, r"401 \(invalid_client\)"), ({"kafka_scope": "other"}, "insufficient_scope")],
+)
+async def test_a_refused_client_or_token_names_its_cause(secured, fault, cause):
+    with TokenEndpoint("service", PASSWORD) as endpoint:
+        settings = LOGIN | {"kafka_sasl": "OAUTHBEARER", "kafka_token_url": endpoint.url} | fault
+        with pytest.raises(Unavailable, match=cause):
+            await Connection(Settings(kafka=secured[1]["SASL_PLAINTEXT"], **settings)).partition_counts()
 
 
 def test_schemathesis_finds_no_server_error(serve, tmp_path):

@@ -17,6 +17,7 @@ from breakoutd.api.problems import Problem
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.feeds.reasons import SKIPS, TOO_LARGE, Rejection, quote
 from breakoutd.samples import Batch
+from breakoutd.threads import DECODING
 
 router = APIRouter(tags=["samples"])
 
@@ -154,7 +155,7 @@ class SharedDecoder:
 
     async def _in_turn(self, body: bytes, now: int, format: str | None) -> tuple[list[Rejection], Batch, Counter[str]]:
         async with self._turn:
-            return await asyncio.to_thread(lambda: (self._decoder.decode(body, now, format), *self._decoder.take()))
+            return await DECODING.run(lambda: (self._decoder.decode(body, now, format), *self._decoder.take()))
 
 
 async def _ingest(request: Request, body: bytes, format: str | None) -> Ingested:

@@ -130,7 +130,8 @@ class SqliteBackend:
         await self._database.run(trim)
 
     async def publish(self, events: Sequence[Event]) -> list[Event]:
-        return await self.index.add_events([(event, clock.now()) for event in events])
+        # Each at a time of its own, since an incident is named after the breakout that was stored first.
+        return await self.index.add_events([(event, at) for at, event in enumerate(events, clock.now())])
 
     async def put_notes(self, notes: Sequence[Note]) -> None:
         await self.index.add_notes([(note, clock.now()) for note in notes])

@@ -36,7 +36,7 @@ def replay(batch: Batch, settings: Settings, advance: Callable[[int], None] = la
     by_time = by_time[wanted[batch.which[by_time]]]
     ordered = Batch(batch.series, batch.which[by_time], batch.times[by_time], batch.values[by_time])
     records = route(ordered, settings.workers, Entry(stamp=0))
-    quota = Quota(settings.max_series)
+    quota = Quota(settings.max_series, settings.rules)
     shards = [Shard(settings, quota) for _ in range(settings.workers)]
 
     def detect(partition: int) -> list[Findings]:

@@ -9,6 +9,7 @@ from breakoutd.errors import Damaged, NewerFormat
 from breakoutd.pipeline import frame, stored_rates
 from breakoutd.pipeline.order import Held, Samples, Watermark
 from breakoutd.pipeline.shard import Shard
+from breakoutd.pipeline.writers import Writer
 from breakoutd.samples import Series
 from edm.stream.state import storage
 
@@ -43,6 +44,7 @@ class Tail(msgspec.Struct, tag="tail"):
     clock: int
     sources: dict[str, Watermark]
     held: list[HeldSamples]
+    writers: dict[int, Writer] = {}
 
 
 def dump(shard: Shard, offset: int) -> Iterator[bytes]:
@@ -71,7 +73,7 @@ def _parts(shard: Shard, offset: int) -> Iterator[Head | Slice | Tail]:
         )
         for held in order.held
     ]
-    yield Tail(order.stamp, order.clock, order.sources, held)
+    yield Tail(order.stamp, order.clock, order.sources, held, order.writers)
 
 
 class Loader:
@@ -115,6 +117,7 @@ class Loader:
     def _add_tail(self, part: Tail) -> None:
         order, row_at = self._shard.order, np.array(self._rows, np.int32)
         order.stamp, order.clock, order.sources = part.stamp, part.clock, part.sources
+        order.writers = part.writers
         for held in part.held:
             rows = row_at[np.frombuffer(held.series, "<i4")]
             samples = Samples(rows, np.frombuffer(held.times, "<i8"), np.frombuffer(held.values, "<f8"))

@@ -8,7 +8,7 @@ from breakoutd.samples import Series
 from edm.stream.policy import Policy
 from edm.stream.state.layout import BYTES_A_SAMPLE, STATE_BYTES
 
-ORDINARY_NAME_BYTES = 4096
+ORDINARY_NAME_BYTES = 5000
 """What a name with 15 labels of 50 characters takes."""
 LABEL_BYTES = 160
 """Two string objects and their place in a dictionary."""
@@ -44,24 +44,14 @@ class Quota:
     def release(self, series: Collection[Series]) -> None:
         self._add(-len(series), -sum(map(self._bytes, series)))
 
-    def claim(self, wanted: int) -> int:
-        """Return how many of the wanted series may be added."""
-        with self._lock:
-            granted = max(0, min(wanted, self.limit - self.used))
-            self.used += granted
-        return granted
-
-    def adjust(self, change: int) -> None:
-        self._add(change, 0)
-
     def _add(self, count: int, size: int) -> None:
         with self._lock:
             self.used, self.used_bytes = self.used + count, self.used_bytes + size
 
     def _bytes(self, series: Series) -> int:
-        """A name is held twice: in the key, and as a metric and labels."""
+        """A name is held as a metric and labels, and in the key, whose buffer has room to spare."""
         policy = treatment(self._rules, series.metric, series.labels).policy
-        return _window_bytes(policy) + 2 * len(series.key) + LABEL_BYTES * len(series.labels)
+        return _window_bytes(policy) + 3 * len(series.key) + LABEL_BYTES * len(series.labels)
 
 
 def _window_bytes(policy: Policy) -> int:

@@ -93,7 +93,7 @@ class Shard:
 
     def adopt(self, series: list[Series], rows: NDArray[np.int32]) -> None:
         """Register restored series at the rows that the bank gave them, under the rules now in force."""
-        self._quota.adjust(len(series))
+        self._quota.restore(series)
         for one, row in zip(series, rows.tolist(), strict=True):
             self._register(one, row)
 
@@ -103,7 +103,7 @@ class Shard:
 
     def close(self) -> None:
         """Give its series back to the quota."""
-        self._quota.adjust(-len(self.row_of))
+        self._quota.release(self.series_at.values())
         self.row_of.clear()
         self.series_at.clear()
 
@@ -114,13 +114,12 @@ class Shard:
         if rows.min() >= 0:
             return Samples(rows[which], times, values)
         new = np.flatnonzero(rows < 0).tolist()
-        if new := new[: self._quota.claim(len(new))]:
+        if not self._quota.full():
             for place, series in zip(new, entry.series_at(new), strict=True):
-                if series.id in self.row_of:  # Listed twice, as two kinds.
-                    self._quota.adjust(-1)
-                else:
+                # It may be listed twice, as two kinds.
+                if series.id not in self.row_of and self._quota.admit(series):
                     self._register(series, None)
-                rows[place] = self.row_of[series.id]
+                rows[place] = known(series.id, -1)
         samples = Samples(rows[which], times, values)
         admitted = samples.pick(samples.rows >= 0)
         findings.dropped["series_limit"] += len(times) - len(admitted.rows)
@@ -207,12 +206,12 @@ class Shard:
         idle = rows[self.order.clock - self.last_seen[rows] > self._idle]
         for held in self.order.held:
             idle = idle[~np.isin(idle, held.samples.rows)]
+        self._quota.release([self.series_at[row] for row in idle.tolist()])
         for row in idle.tolist():
             del self.row_of[self.series_at.pop(row).id]
             self.ignored.discard(row)
             self.rates.release(row)
             self.bank.release(row)
-        self._quota.adjust(-len(idle))
         findings.expired += len(idle)
 
 

@@ -23,11 +23,13 @@ from breakoutd.samples import SECOND, Batch
 from breakoutd.settings import Settings
 from breakoutd.sources.base import Intake, Source
 from breakoutd.sources.kafka_topics import KafkaTopics
+from breakoutd.sources.prometheus.source import Prometheus
 
 log = logging.getLogger(__name__)
 
 SOURCES: list[Callable[[Intake], Sequence[Source]]] = [
     KafkaTopics.configured,
+    Prometheus.configured,
 ]
 
 OWNER = "owner"

@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from breakoutd.pipeline import writers
+from breakoutd.pipeline import checkpoint, writers
 from breakoutd.pipeline.entry import Entry, Progress
 from breakoutd.pipeline.order import Held, Order, Samples, Watermark
 from breakoutd.samples import SECOND
+from tests.shards import entries, new_shard, restored
 from tests.waiting import eventually
 from tests.workload import stepped
 
@@ -114,3 +115,19 @@ async def test_the_service_orders_pushes_and_needs_no_later_one_to_release_them(
         await asyncio.sleep(0.05)
         await client.post("/v1/samples", json=samples[:250])
         await eventually(taken, "every sample", 20)
+
+
+@pytest.mark.parametrize("cut", range(5))
+def test_a_restore_does_not_change_when_a_grace_ends(cut):
+    samples = stepped(length=3)
+    log = [
+        *entries(samples[1:2], Entry(0, writer=1)),
+        Entry(GRACE // 2, writer=1),
+        Entry(GRACE, writer=1),
+        *entries(samples[:1], Entry(GRACE + 1, writer=1)),
+        Entry(3 * GRACE, writer=1),
+    ]
+    first = new_shard()
+    first.consume(log[:cut])
+    second, _ = restored(checkpoint.dump(first, cut))
+    assert +second.consume(log[cut:]).dropped == {"late": 1}

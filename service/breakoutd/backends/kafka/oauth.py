@@ -4,12 +4,15 @@ import asyncio
 import math
 import ssl
 import time
+from typing import Any
 from urllib.parse import quote_plus
 
+import aiokafka.conn
 import httpx
 import msgspec
 from aiokafka.abc import AbstractTokenProvider
 
+from breakoutd.outbound import NEVER_PROXIED, cause_of
 from breakoutd.settings import Settings
 
 REQUEST_SECONDS = 5
@@ -22,6 +25,18 @@ RETRY_SECONDS = 2
 
 class NoToken(OSError):
     """To aiokafka, this is a connection that failed. Its message holds no secret."""
+
+
+class _Authenticator(aiokafka.conn.OAuthAuthenticator):  # type: ignore[misc]
+    """A broker refuses a token with one more challenge (RFC 7628, section 3.2.2), which aiokafka takes for success."""
+
+    async def step(self, payload: bytes | None) -> Any:
+        if payload:
+            raise NoToken(f"the broker refused the OAuth token: {payload[:200].decode(errors='replace')}")
+        return await super().step(payload)
+
+
+aiokafka.conn.OAuthAuthenticator = _Authenticator
 
 
 class _Reply(msgspec.Struct):
@@ -57,12 +72,15 @@ class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
             return self._token
 
     async def _ask(self) -> tuple[str, float]:
+        direct = {f"all://{host}": None for host in NEVER_PROXIED}
         try:
-            async with asyncio.timeout(REQUEST_SECONDS), httpx.AsyncClient(verify=self._trust()) as client:
+            async with (
+                asyncio.timeout(REQUEST_SECONDS),
+                httpx.AsyncClient(verify=self._trust(), mounts=direct) as client,
+            ):
                 answer = await client.post(self._url, data=self._form, auth=self._login)
         except (httpx.HTTPError, httpx.InvalidURL, TimeoutError) as error:
-            cause = "its certificate is not trusted" if "CERTIFICATE" in str(error) else type(error).__name__
-            raise NoToken(f"kafka_token_url cannot be reached ({cause})") from None
+            raise NoToken(f"kafka_token_url cannot be reached ({cause_of(error)})") from None
         try:
             reply = msgspec.json.decode(answer.content, type=_Reply, strict=False)
         except msgspec.DecodeError:

@@ -76,10 +76,14 @@ class Server:
         self._turn = asyncio.Lock()
         self._lead: int | None = None
         """How far the server's clock is ahead of ours. None until it has answered."""
+        # Compressing a reply costs Prometheus several times what making it does, and plain HTTP means a near server.
+        encoding = "gzip" if url.scheme == "https" else "identity"
+        sent = httpx.Headers({"User-Agent": f"breakoutd/{version('breakoutd')}", "Accept-Encoding": encoding})
+        sent.update(headers)
         try:
             self._client = httpx.AsyncClient(
                 base_url=self._url,
-                headers={"User-Agent": f"breakoutd/{version('breakoutd')}"} | headers,
+                headers=sent,
                 timeout=httpx.Timeout(None, connect=CONNECT_SECONDS),
                 mounts={f"all://{host}": None for host in NEVER_PROXIED},
             )

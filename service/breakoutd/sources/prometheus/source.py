@@ -150,7 +150,7 @@ class Prometheus:
         pause = max(min(FIRST_RETRY_SECONDS << query.failures, LAST_RETRY_SECONDS), failure.wait)
         message = f"{failure}; {consequence}"
         if message != query.trouble:  # One outage is one line in the log.
-            report("storage", message)
+            report("prometheus", message)
         query.probed, query.trouble, query.retry_at = False, message, time.monotonic() + pause
         query.failures = min(query.failures + 1, MOST_DOUBLINGS)
 

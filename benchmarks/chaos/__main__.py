@@ -1,6 +1,7 @@
 """python -m benchmarks.chaos [--faults 200] [--seed 1]. It needs Java and Maven, as the Kafka tests do."""
 
 import argparse
+import logging
 import shutil
 import sys
 import tempfile
@@ -18,6 +19,7 @@ arguments = parser.parse_args()
 if not kafka_jars():
     sys.exit("Apache Kafka needs Java 17 and Maven")
 
+logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # The load's own clients complain of each lost broker.
 began, folder = time.monotonic(), Path(tempfile.mkdtemp(prefix="breakoutd-chaos-"))
 print(f"Logs and samples are in {folder}, which is kept if the run fails.")
 problems, counts = run(arguments.faults, arguments.seed, folder, partial(print, flush=True))

@@ -2,24 +2,21 @@
 
 import asyncio
 import signal
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import httpx
 from aiokafka.errors import KafkaError
 
+from benchmarks.chaos.replica import ForkedReplica
 from tests.kafka.broker import ApacheKafka
 from tests.kafka.client import Kafka
-from tests.process import Replica
 from tests.waiting import free_port, until
 
 NODES = 3
 PARTITIONS = 6
 SESSION_SECONDS = 2
 RECOVERY_SECONDS = 120
-SKEWED = [sys.executable, str(Path(__file__).with_name("skewed.py"))]
 BROKER = {
     "default.replication.factor": NODES,
     "offsets.topic.replication.factor": NODES,
@@ -55,11 +52,10 @@ class Cluster:
             "session_timeout": SESSION_SECONDS,
             "checkpoint_interval": "2s",
         }
-        self.replicas = [Replica(folder / f"replica-{number}", **settings) for number in range(NODES)]
+        self.replicas = [ForkedReplica(folder / f"replica-{number}", **settings) for number in range(NODES)]
         for replica in self.replicas:
             stack.callback(replica.kill)
-            (replica.folder / "skew").write_text("0")
-            replica.launch(SKEWED)
+            replica.launch()
         self._wait(self._shared_out, "the replicas to start")
 
     def recover(self):
@@ -73,7 +69,8 @@ class Cluster:
     def kill(self, chance):
         replica = chance.choice(self.replicas)
         replica.kill()
-        replica.launch(SKEWED)
+        time.sleep(SESSION_SECONDS * chance.uniform(0, 1.5))  # The others may or may not have taken over by then.
+        replica.launch()
 
     def freeze(self, chance):
         """About half of these outlast the session, so that the replica wakes to find its partitions gone."""
@@ -85,7 +82,7 @@ class Cluster:
     def rolling_restart(self, chance):
         for replica in chance.sample(self.replicas, NODES):
             assert replica.stop() == 0, f"{replica.folder.name} did not stop cleanly"
-            replica.start(program=SKEWED)
+            replica.start()
 
     def broker_loss(self, chance):
         """The service must go on without it. It comes back during the faults that follow."""
@@ -97,10 +94,8 @@ class Cluster:
         broker.launch()
 
     def clock_step(self, chance):
-        """Up to 12 hours off, either way. It stays so until its next step, also across restarts."""
-        replica = chance.choice(self.replicas)
-        (replica.folder / "skew").write_text(str(chance.choice([-1, 1]) * chance.choice([0, 3, 90, 7200, 43_200])))
-        replica.process.send_signal(signal.SIGUSR1)
+        """To as much as 12 hours off, either way."""
+        chance.choice(self.replicas).step_clock(chance.choice([-1, 1]) * chance.choice([0, 3, 90, 7200, 43_200]))
 
     def _shared_out(self):
         assert all(replica.process.poll() is None for replica in self.replicas), "a replica has died"

@@ -18,8 +18,8 @@ MIX = {Cluster.kill: 5, Cluster.freeze: 6, Cluster.clock_step: 6, Cluster.broker
 
 def plan(count, chance):
     """Five faults are enough to have one of each kind."""
-    cycle = [*MIX, *(fault for fault, share in MIX.items() for _ in range(share - 1))]
-    faults = [cycle[number % len(cycle)] for number in range(count)]
+    turns = [(turn / share, fault) for fault, share in MIX.items() for turn in range(count)]
+    faults = [fault for _, fault in sorted(turns, key=lambda pair: pair[0])[:count]]
     chance.shuffle(faults)
     return faults
 

@@ -48,10 +48,14 @@ class Pushes:
             await self._added.wait()
             await asyncio.sleep(self._due[0][0] - time.monotonic())
             now = time.monotonic()
-            due = [partitions for at, partitions in self._due if at <= now]
-            await self.tick(set().union(*due))
-            for _ in due:
-                self._due.popleft()
+            due: set[int] = set()
+            while self._due and self._due[0][0] <= now:
+                due |= self._due.popleft()[1]
+            try:
+                await self.tick(due)
+            except BaseException:
+                self._due.appendleft((now, due))
+                raise
             if not self._due:
                 self._added.clear()
             await asyncio.sleep(max(self._spacing, SHORTEST_PAUSE_SECONDS))

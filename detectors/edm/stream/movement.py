@@ -79,7 +79,8 @@ def _measure(before: Floats, after: Floats, result: Floats) -> None:
     for weight, end, length in ((1.0, len(before), PROMPT), (0.5, len(before), MOST_AFTER), (0.5, earlier, PROMPT)):
         distance, reached = _distance(before[:end], after[:length], floor)
         result[DISTANCE] = max(result[DISTANCE], distance)
-        if (strength := weight * math.log1p(distance)) > result[STRENGTH]:
+        strength = weight * math.log1p(distance)
+        if strength > result[STRENGTH]:
             result[STRENGTH], result[AFTER] = strength, reached
 
 

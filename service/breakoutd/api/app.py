@@ -1,7 +1,9 @@
 """The routes put together, each group behind the token that it needs."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
@@ -19,8 +21,11 @@ from breakoutd.api import (
     schemas,
     series,
     status,
+    suspects,
 )
 from breakoutd.api.auth import may_read, may_write
+from breakoutd.api.suspect_keeper import keep_suspects
+from breakoutd.health import keep_running
 from breakoutd.runtime.service import Service
 
 OPEN = [status.probes, page.router]
@@ -31,6 +36,7 @@ READING = [
     detect.router,
     dropped_file.router,
     series.router,
+    suspects.router,
     schemas.router,
     status.router,
     replicas.router,
@@ -43,7 +49,10 @@ def create_app(service: Service) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        keep = partial(keep_suspects, service, app.state.replicas)
+        keeping = asyncio.create_task(keep_running("the suspects of incidents", keep))
         yield
+        keeping.cancel()
         await app.state.replicas.close()
 
     app = FastAPI(

@@ -15,13 +15,14 @@ from breakoutd.api.body import read_body
 from breakoutd.api.parameters import OpenService
 from breakoutd.api.problems import Problem
 from breakoutd.errors import Unavailable
+from breakoutd.pipeline.moves import MoveQuery
 from breakoutd.pipeline.queries import SeriesQuery
 from breakoutd.pipeline.questions import Question, Reply
 from breakoutd.runtime.service import OWNER, Service
 
 router = APIRouter(include_in_schema=False)
 
-QUESTIONS: list[type[Question[Any]]] = [SeriesQuery]
+QUESTIONS: list[type[Question[Any]]] = [MoveQuery, SeriesQuery]
 
 PATH = "/internal/"
 PATIENCE_SECONDS = 5

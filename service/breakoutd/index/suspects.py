@@ -1,17 +1,23 @@
 """Suspects as users see them, and as they are kept with an incident: in a note, so that every replica has them."""
 
+from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from breakoutd.index.markers import Marker
+from breakoutd.index.store import Index
 
 SUSPECTS = "suspects"
 """The kind of note. Its key is the incident's id, and its time is when they were worked out."""
+MOST_SUSPECTS = 10
+MOST_GROWN = 200
+"""Of a backlog's many incidents, the windows hold only the last."""
 
 EXAMPLE: dict[str, Any] = {
     "labels": {"service": "db"},
     "score": 7.4,
+    "stands_out": True,
     "evidence": [
         {
             "series_id": "9b1e6c0d42f7a358",
@@ -42,8 +48,33 @@ class Suspect(BaseModel):
 
     labels: dict[str, str] = Field(description="The label that was grouped by. Empty where the series have none.")
     score: float = Field(description="Higher is likelier. It compares the suspects of one answer, and is no chance.")
+    stands_out: bool = Field(
+        True, description="False where it moved no more than chance explains, or than many others."
+    )
     evidence: list[MovedSeries] = Field(description="Its series that moved most, one for each metric.")
     markers: list[Marker] = Field([], description="Those that name it, from the hour before, the nearest first.")
+
+
+class Explanation(BaseModel):
+    """What changed at a moment."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "at": "2024-01-03T14:05:00Z",
+                    "compared": 412,
+                    "summary": "service=db stands out most.",
+                    "items": [EXAMPLE],
+                }
+            ]
+        }
+    )
+
+    at: datetime | None = Field(description="The moment. Null where none was given and there is no incident.")
+    compared: int = Field(description="How many series had enough samples on both sides of it.")
+    summary: str = Field(description="The answer in a sentence, such as that nothing stands out.")
+    items: list[Suspect] = Field(description=f"Up to {MOST_SUSPECTS}, the likeliest first.")
 
 
 _LIST = TypeAdapter(list[Suspect])
@@ -56,3 +87,15 @@ def write_suspects(suspects: list[Suspect]) -> bytes:
 def read_suspects(body: bytes) -> list[Suspect]:
     """The likeliest first. Empty where nothing stands out."""
     return _LIST.validate_json(body)
+
+
+async def grown_since(index: Index, sequence: int) -> list[str]:
+    """The ids of the major incidents with a breakout that arrived after that sequence number, the latest first."""
+    await index.settle()
+    rows = await index.database.rows(
+        "SELECT grouped FROM breakouts WHERE sequence > ? "
+        "AND EXISTS (SELECT 1 FROM incidents WHERE incidents.id = grouped AND incidents.major) "
+        "GROUP BY +grouped ORDER BY max(sequence) DESC LIMIT ?",
+        (sequence, MOST_GROWN),
+    )
+    return [name for (name,) in rows]

@@ -1,0 +1,60 @@
+"""Works out the suspects of each major incident while the windows still hold its change, and keeps them with it."""
+
+import asyncio
+import time
+
+from breakoutd import clock
+from breakoutd.api.replicas import Replicas
+from breakoutd.api.suspects import breakouts_of, explain_with_markers
+from breakoutd.index.incidents import Incidents, Span
+from breakoutd.index.open_breakouts import OpenRule
+from breakoutd.index.store import Note, Selection
+from breakoutd.index.suspects import SUSPECTS, grown_since, write_suspects
+from breakoutd.pipeline.moves import MoveQuery
+from breakoutd.pipeline.ranking import start_of
+from breakoutd.runtime.service import Service
+
+MOST_KEPT = 5
+LOOK_SECONDS = 0.5
+REST = 4
+"""After a refresh, none is made for this many times as long as it took. A new incident never waits for that."""
+
+
+async def keep_suspects(service: Service, replicas: Replicas) -> None:
+    """Works while this replica leads. Raises `Unavailable` where another cannot be asked, and may then be run again."""
+    await service.opened.wait()
+    await service.compiled.wait()
+    grown: dict[str, None] = {}
+    seen, rested = 0, 0.0
+    while not service.stopping.is_set():
+        if service.leading():
+            incidents = Incidents(service.index, OpenRule.now(service.settings), Selection())
+            arrived = await service.index.last_sequence()
+            for name in await grown_since(service.index, seen) if arrived != seen else ():
+                if (span := await incidents.around(name)) and (incident := await incidents.describe(span, [])):
+                    if incident.suspects is None:
+                        await _work_out(service, replicas, incidents, span, refresh=False)
+                    elif seen:
+                        grown[name] = None
+            seen = arrived
+            if grown and (started := time.monotonic()) >= rested:
+                del grown[name := next(iter(grown))]
+                if span := await incidents.around(name):
+                    await _work_out(service, replicas, incidents, span, refresh=True)
+                rested = time.monotonic() + REST * (time.monotonic() - started)
+        else:
+            seen, grown = 0, {}
+        await asyncio.sleep(LOOK_SECONDS)
+
+
+async def _work_out(service: Service, replicas: Replicas, incidents: Incidents, span: Span, refresh: bool) -> None:
+    if not (breakouts := await breakouts_of(incidents, span)):
+        return
+    query = MoveQuery(at=start_of(breakouts))
+    found = await replicas.ask(query)
+    if refresh and 2 * found.compared <= found.selected:
+        return  # Most windows have moved on, so the earlier answer is the better one.
+    explanation = await explain_with_markers(service.index, query, found, breakouts)
+    body = write_suspects([suspect for suspect in explanation.items if suspect.stands_out][:MOST_KEPT])
+    await service.backend.put_notes([Note(SUSPECTS, span.id, clock.now(), body)])
+    await service.backend.sync()

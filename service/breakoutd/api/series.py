@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, ConfigDict, Field
@@ -10,17 +10,18 @@ from pydantic import BaseModel, ConfigDict, Field
 from breakoutd import clock, events
 from breakoutd.api.parameters import Cursor, Labels, Limit, Metric, OpenService, Page, from_cursor, to_cursor
 from breakoutd.api.problems import Problem
-from breakoutd.api.replicas import AllReplicas as AllReplicas
-from breakoutd.api.replicas import Replicas
+from breakoutd.api.replicas import AllReplicas, Replicas
 from breakoutd.events import Event
 from breakoutd.index import markers
 from breakoutd.index.markers import Marker
+from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Selection
 from breakoutd.pipeline.queries import SERIES_EXAMPLE, SeriesQuery, SeriesState
 
 router = APIRouter(tags=["series"])
 
 LATEST_BREAKOUTS = 100
+MOST_FIRING = 1000
 Place = tuple[str, list[tuple[str, str]]]
 Search = Annotated[
     str, Query(max_length=200, description="Words that must each occur in the name or labels, in any case.")
@@ -81,17 +82,28 @@ async def get_metric(
 
 @router.get("/v1/series")
 async def list_series(
+    service: OpenService,
     replicas: AllReplicas,
     labels: Labels,
     metric: Metric = None,
     q: Search = "",
     limit: Limit = 100,
     cursor: Cursor = None,
+    order: Annotated[
+        Literal["name", "notable"],
+        Query(
+            description="`notable` gives one page: series with an open major breakout, "
+            "then those whose newest samples have moved most."
+        ),
+    ] = "name",
 ) -> Page[SeriesState]:
-    """Series, by metric and then labels."""
-    return await _page(
-        replicas, SeriesQuery(metric=metric or None, labels=labels, words=q.lower().split()), limit, cursor
-    )
+    """Series, by metric and then labels, or the most notable."""
+    query = SeriesQuery(metric=metric or None, labels=labels, words=q.lower().split(), limit=limit)
+    if order == "name":
+        return await _page(replicas, query, limit, cursor)
+    firing = await OpenRule.now(service.settings).oldest(service.index, MOST_FIRING)
+    query.notable = [int(event.series_id, 16) for event in firing if event.severity == "major"]
+    return Page(items=(await replicas.ask(query)).series, next=None)
 
 
 @router.get("/v1/series/{series_id}")

@@ -5,12 +5,17 @@ from collections import Counter
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from breakoutd.clock import to_datetime
+from breakoutd.pipeline.moves import measure
 from breakoutd.pipeline.questions import Question
 from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import Series
+from edm.stream.movement import STRENGTH
+
+OVER_ANY_STRENGTH = 100
 
 SERIES_EXAMPLE: dict[str, Any] = {
     "series_id": "9b1e6c0d42f7a358",
@@ -64,6 +69,8 @@ class Answer(BaseModel):
     series: list[SeriesState] = []
     points: list[tuple[datetime, float]] = []
     metrics: dict[str, int] = {}
+    weights: dict[str, float] = {}
+    """By id, how notable each of `series` is, where that was asked for."""
 
 
 class SeriesQuery(Question[Answer], BaseModel):
@@ -80,13 +87,21 @@ class SeriesQuery(Question[Answer], BaseModel):
     """Lower-case texts that must each occur in the metric or its labels."""
     after: tuple[str, list[tuple[str, str]]] | None = None
     limit: int = Field(1, ge=1, le=1001)
+    notable: list[int] | None = None
+    """Asks for the series with these ids first, and then for those that are moving most."""
 
     def put_to(self, shard: Shard) -> Answer:
+        if self.notable is not None:
+            return _most_notable(shard, self, self.notable)
         with shard.lock:
             return _ask_one(shard, self)
 
     def merge(self, replies: list[Answer]) -> Answer:
-        series = sorted((state for answer in replies for state in answer.series), key=SeriesState.place)
+        weights = {name: weight for answer in replies for name, weight in answer.weights.items()}
+        series = sorted(
+            (state for answer in replies for state in answer.series),
+            key=lambda state: (-weights.get(state.series_id, 0), state.series_id if weights else state.place()),
+        )
         counts: Counter[str] = Counter()
         for answer in replies:
             counts.update(answer.metrics)
@@ -94,6 +109,7 @@ class SeriesQuery(Question[Answer], BaseModel):
             series=series[: self.limit],
             points=next((answer.points for answer in replies if answer.series), []),
             metrics=dict(sorted(counts.items())[: self.limit]),
+            weights=weights,
         )
 
     def settled_by(self, reply: Answer) -> bool:
@@ -115,6 +131,21 @@ def _ask_one(shard: Shard, query: SeriesQuery) -> Answer:
     places = ((series.metric, list(series.labels.items()), series.id) for series in chosen)
     first = heapq.nsmallest(query.limit, (p for p in places if query.after is None or p[:2] > query.after))
     return Answer(series=[_state(shard, shard.row_of[number]) for *_, number in first])
+
+
+def _most_notable(shard: Shard, query: SeriesQuery, first: list[int]) -> Answer:
+    with shard.lock:
+        chosen = [series for row, series in shard.series_at.items() if row not in shard.ignored]
+    chosen, results = measure(shard, _filter(chosen, query), None)
+    ids = np.array([series.id for series in chosen], np.uint64)
+    weights = np.nan_to_num(results[:, STRENGTH]) + OVER_ANY_STRENGTH * np.isin(ids, np.array(first, np.uint64))
+    answer = Answer()
+    for place in np.lexsort((ids, -weights))[: query.limit]:
+        with shard.lock:
+            if (row := shard.row_of.get(chosen[place].id)) is not None:
+                answer.series.append(_state(shard, row))
+                answer.weights[chosen[place].series_id] = float(weights[place])
+    return answer
 
 
 def _filter(chosen: list[Series], query: SeriesQuery) -> list[Series]:

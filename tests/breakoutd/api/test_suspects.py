@@ -1,0 +1,106 @@
+import asyncio
+import contextlib
+
+from breakoutd import clock
+from breakoutd.api.replicas import Replicas
+from breakoutd.api.suspect_keeper import keep_suspects
+from tests.scenes import MOMENT, around, chain
+from tests.waiting import eventually
+
+AT_ONCE = [{"metric": "*", "severity": "major"}]
+
+
+async def push(service, client, samples):
+    """Returns once they are in the windows."""
+    assert (await client.post("/v1/samples", json=samples)).status_code == 202
+    wanted = {(one["metric"], *sorted(one["labels"].items())): one["timestamp"] for one in samples}
+
+    async def taken():
+        states = (await client.get("/v1/series", params={"limit": 1000})).json()["items"]
+        last = {(one["metric"], *one["labels"].items()): one["last_timestamp"] for one in states}
+        return all(last.get(key) == f"{clock.to_datetime(time * 10**6):%FT%TZ}" for key, time in wanted.items())
+
+    await eventually(taken, "the samples")
+
+
+@contextlib.asynccontextmanager
+async def keeping(service):
+    replicas = Replicas(service)
+    task = asyncio.create_task(keep_suspects(service, replicas))
+    try:
+        yield
+        assert not task.done(), task.exception()
+    finally:
+        task.cancel()
+        await replicas.close()
+
+
+async def test_what_changed_during_warm_up(running):
+    async with running() as (service, client):
+        assert (await client.get("/v1/suspects")).json()["summary"] == "There is no incident to explain. Give a time."
+        await push(service, client, chain(before=10, after=4))
+        for name in ("db", "mail"):
+            await client.post("/v1/markers", json={"time": MOMENT - 60, "text": name, "labels": {"service": name}})
+        found = (await client.get("/v1/suspects", params={"at": MOMENT})).json()
+        assert (found["at"], found["compared"]) == ("2024-01-01T03:20:00Z", 8)
+        assert [(one["labels"], [marker["text"] for marker in one["markers"]]) for one in found["items"][:2]] == [
+            ({"service": "db"}, ["db"]),
+            ({"service": "api"}, []),
+        ]
+        narrow = await client.get("/v1/suspects", params={"at": MOMENT, "by": "env", "label": "service=api"})
+        assert (narrow.json()["compared"], narrow.json()["items"][0]["labels"]) == (2, {"env": "prod"})
+        for at in ("noon", "9999-12-31T23:59:59-12:00", "1e18"):
+            assert (await client.get("/v1/suspects", params={"at": at})).status_code == 400
+
+
+async def test_an_incident_keeps_its_suspects_and_gains_more_as_it_grows(running):
+    async with running(rules=AT_ONCE) as (service, client), keeping(service):
+
+        async def suspects():
+            incidents = (await client.get("/v1/incidents")).json()["items"]
+            return [[one["labels"]["service"] for one in incident["suspects"] or ()] for incident in incidents]
+
+        async def become(expected):
+            async def matches():
+                return await suspects() == expected
+
+            await eventually(matches, expected)
+
+        samples = chain(before=150, after=40)
+        await push(service, client, [one for one in samples if one["labels"]["service"] != "db"])
+        await become([["api", "web"]])
+        await push(service, client, [one for one in samples if one["labels"]["service"] == "db"])
+        await become([["db", "api", "web"]])
+        largest = (await client.get("/v1/suspects")).json()
+        assert (largest["at"], largest["items"][0]["labels"]) == ("2024-01-01T03:20:00Z", {"service": "db"})
+
+        await push(service, client, chain(before=-40, after=300))
+        assert (await client.get("/v1/suspects", params={"at": MOMENT})).json()["compared"] == 0
+        assert await suspects() == [["db", "api", "web"]]
+
+
+async def test_the_notable_series_come_first(running):
+    async with running(rules=AT_ONCE, resolve_after="3650d") as (service, client):
+        samples = [one for name in "abcd" for one in around(name, 10)]
+        await push(service, client, samples + around("moving", 10, 30, after=9) + around("broke", 10, 30, 150, 100))
+
+        async def ordered():
+            page = (await client.get("/v1/series", params={"order": "notable", "limit": 2})).json()
+            return ([one["metric"] for one in page["items"]], page["next"]) == (["broke", "moving"], None)
+
+        await eventually(ordered, "the order")
+
+
+async def test_queries_that_wait_for_a_busy_shard_hold_up_nothing_else(running):
+    async with running() as (service, client):
+        await push(service, client, chain())
+        with service.workers[0].shard.lock:
+            paths = ["/v1/series", "/v1/metrics", f"/v1/suspects?at={MOMENT}"] * 15
+            waiting = [asyncio.create_task(client.get(path)) for path in paths]
+            for n in range(10):
+                assert (
+                    await asyncio.wait_for(client.post("/v1/samples", json=around("new", n)), 30)
+                ).status_code == 202
+                assert (await client.get("/healthz")).status_code == 200
+            assert not any(task.done() for task in waiting)
+        assert {reply.status_code for reply in await asyncio.gather(*waiting)} == {200}

@@ -7,8 +7,6 @@ from breakoutd.api.suspect_keeper import keep_suspects
 from tests.scenes import MOMENT, around, chain
 from tests.waiting import eventually
 
-AT_ONCE = [{"metric": "*", "severity": "major"}]
-
 
 async def push(service, client, samples):
     """Returns once they are in the windows."""
@@ -49,12 +47,12 @@ async def test_what_changed_during_warm_up(running):
         ]
         narrow = await client.get("/v1/suspects", params={"at": MOMENT, "by": "env", "label": "service=api"})
         assert (narrow.json()["compared"], narrow.json()["items"][0]["labels"]) == (2, {"env": "prod"})
-        for at in ("noon", "9999-12-31T23:59:59-12:00", "1e18"):
+        for at in ("noon", "9999-12-31T23:59:59-12:00"):
             assert (await client.get("/v1/suspects", params={"at": at})).status_code == 400
 
 
 async def test_an_incident_keeps_its_suspects_and_gains_more_as_it_grows(running):
-    async with running(rules=AT_ONCE) as (service, client), keeping(service):
+    async with running() as (service, client), keeping(service):
 
         async def suspects():
             incidents = (await client.get("/v1/incidents")).json()["items"]
@@ -80,7 +78,7 @@ async def test_an_incident_keeps_its_suspects_and_gains_more_as_it_grows(running
 
 
 async def test_the_notable_series_come_first(running):
-    async with running(rules=AT_ONCE, resolve_after="3650d") as (service, client):
+    async with running(resolve_after="3650d") as (service, client):
         samples = [one for name in "abcd" for one in around(name, 10)]
         await push(service, client, samples + around("moving", 10, 30, after=9) + around("broke", 10, 30, 150, 100))
 

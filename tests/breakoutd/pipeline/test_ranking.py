@@ -1,9 +1,11 @@
+import itertools
 import random
 
 import numpy as np
 import pytest
 
 from breakoutd.pipeline import moves
+from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.moves import MoveQuery, Moves
 from breakoutd.pipeline.ranking import explain
 from breakoutd.samples import SECOND
@@ -15,8 +17,9 @@ AT = MOMENT * SECOND
 
 
 def shard_of(samples, **settings):
-    shard = new_shard(5000, reorder_grace="0s", **settings)
+    shard = new_shard(5000, **settings)
     shard.consume(entries(sorted(samples, key=lambda sample: sample["timestamp"])))
+    shard.consume([Entry(60 * SECOND)])
     return shard
 
 
@@ -151,9 +154,9 @@ def test_any_split_among_shards_and_replicas_gives_one_answer(seed, monkeypatch)
         around(f"m{'abc'[n % 3]}", 10, rng.choice([10, 30, 90]), noise=n % 2, host=f"h{n // 3}") for n in range(45)
     ]
     query = MoveQuery(at=AT)
-    whole = query.merge([query.put_to(shard_of(sum(series, [])))])
+    whole = query.merge([query.put_to(shard_of(itertools.chain(*series)))])
     rng.shuffle(series)
-    replies = [query.put_to(shard_of(sum(series[start::4], []))) for start in range(4)]
+    replies = [query.put_to(shard_of(itertools.chain(*series[start::4]))) for start in range(4)]
     remote = Moves.model_validate_json(query.merge(replies[2:]).model_dump_json())
     assert explain(query, query.merge([remote, query.merge(replies[:2])])) == explain(query, whole)
 

@@ -25,7 +25,7 @@ NEARLY_ALL = 0.8
 """A label's value that this share of the series has tells none apart."""
 WEIGHTS = (1, 0.5, 0.25)
 """Of a suspect's strongest metrics. A cause tends to move in several ways, and its callers in one."""
-INVOLVED = 1.5
+INVOLVED = 1.25
 """Favours those with a breakout in the incident, since in a large fleet something else is always moving too."""
 CLEAR_DISTANCE = 5
 """Real series seldom move this far by chance. Among many the furthest goes further, as the log of their number."""
@@ -64,9 +64,10 @@ def explain(query: MoveQuery, found: Moves, breakouts: Sequence[Event] = ()) -> 
     ranked = sorted(scores, key=lambda group: -scores[group])
     far = max(CLEAR_DISTANCE, math.log(found.compared or 1))
     clear = {group for group in ranked if group in involved or any(m.distance >= far for m in groups[group].values())}
-    alike = [group for group in ranked if group in clear and scores[group] >= ALIKE * scores[ranked[0]]]
-    standing_out = clear if len(alike) < CROWD else set()
     ranked.sort(key=lambda group: group not in clear)
+    rivals = involved & clear if ranked and ranked[0] in involved else clear
+    alike = [group for group in rivals if scores[group] >= ALIKE * scores[ranked[0]]]
+    standing_out = clear if len(alike) < CROWD else set()
     suspects = [
         Suspect(
             labels={} if group[0] is None else {group[0]: group[1]},

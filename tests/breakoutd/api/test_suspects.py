@@ -64,7 +64,7 @@ async def test_an_incident_keeps_its_suspects_and_gains_more_as_it_grows(running
 
             await eventually(matches, expected)
 
-        samples = chain(before=150, after=40)
+        samples = chain(before=150, after=40, host="one")
         await push(service, client, [one for one in samples if one["labels"]["service"] != "db"])
         await become([["api", "web"]])
         await push(service, client, [one for one in samples if one["labels"]["service"] == "db"])
@@ -72,7 +72,7 @@ async def test_an_incident_keeps_its_suspects_and_gains_more_as_it_grows(running
         largest = (await client.get("/v1/suspects")).json()
         assert (largest["at"], largest["items"][0]["labels"]) == ("2024-01-01T03:20:00Z", {"service": "db"})
 
-        await push(service, client, chain(before=-40, after=300))
+        await push(service, client, chain(before=-40, after=300, host="one"))
         assert (await client.get("/v1/suspects", params={"at": MOMENT})).json()["compared"] == 0
         assert await suspects() == [["db", "api", "web"]]
 

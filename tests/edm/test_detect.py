@@ -108,7 +108,38 @@ def test_unit_and_offset_do_not_matter(unit, offset):
 
 def test_change_is_the_step_itself_on_a_trend():
     [found] = edm.detect(NOISE + AT / 10 - 8 * (AT >= 500))
-    assert (found.change, found.after > found.before) == (pytest.approx(-8, abs=0.7), True)
+    assert (found.change, found.after - found.before) == pytest.approx((-8, -8), abs=0.7)
+    [found] = edm.detect(NOISE + AT / 10 + 8 * (AT >= 500))
+    assert (found.change, found.after - found.before) == pytest.approx((8, 58), abs=0.7)
+
+
+@pytest.mark.parametrize(
+    ("levels", "length", "size"),
+    [(3, 50, 20), (3, 24, -5), (3, 288, 20), (4, 24, 20), (5, 100, -20), (8, 24, 10), (12, 48, 50), (3, 15, 10)],
+)
+def test_evenly_spaced_equal_steps_are_no_cycle(levels, length, size):
+    values = np.random.default_rng(levels).normal(np.repeat(size * np.arange(levels), length))
+    assert indexes(values) == pytest.approx(length * np.arange(1, levels), abs=1)
+
+
+@pytest.mark.parametrize("share", [0.15, 0.25, 0.35, 0.5, 0.7])
+@pytest.mark.parametrize(("count", "gap", "stay"), [(200, 20, 1), (1000, 500, 1), (3000, 12, 1), (900, 20, 3)])
+def test_noise_with_two_modes_is_quiet_and_hides_no_step(share, count, gap, stay):
+    random = np.random.default_rng(count)
+    values = random.normal(gap * np.repeat(random.random(count // stay) < share, stay))
+    assert indexes(values) == []
+    assert indexes(values + 2 * gap * (np.arange(count) >= count // 2)) == [pytest.approx(count // 2, abs=5)]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_direction_is_that_of_the_values(seed):
+    random = np.random.default_rng(seed)
+    levels = np.repeat(random.choice([0.01, 1, 1, 3], 10), 100)
+    ground = [1.1 + np.sin(AT / 8), 1 + AT % 170 / 50, np.exp(AT / 300)][seed % 3]
+    values = levels * ground * random.lognormal(0, 0.03, 1000)
+    found = edm.detect(values)
+    assert found
+    assert all(each.change * (each.after - each.before) > 0 and each.change >= -each.before for each in found)
 
 
 def test_min_size_says_what_lasts():
@@ -158,6 +189,7 @@ def test_no_input_crashes_and_answers_are_well_formed(runs, noise, min_size):
     found = edm.detect(values, min_size=min_size)
     assert [each.index for each in found] == sorted({each.index for each in found})
     assert all(np.isfinite([values[each.index], each.before, each.after]).all() for each in found)
+    assert all((each.change > 0) == (each.after > each.before) for each in found)
     assert all(0 < each.p_value <= 0.05 for each in found)
 
 

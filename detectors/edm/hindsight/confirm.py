@@ -82,6 +82,8 @@ def _measure(values: Floats, sums: Sums, window: slice, candidate: Candidate) ->
     split = least_deviation_split(level, before, after) if before != after else start
     noise = SIGMAS_PER_DEVIATION * middle(np.abs(np.concatenate([level[:start] - before, level[end:] - after])))
     p_value = _p_value(calm - trend, split)
+    if p_value <= LEVEL and abs(after - before) < noise:  # So faint a step may be the work of levelling the spikes.
+        p_value = max(p_value, _p_value(level, split))
     return Change(
         window.start + split, int(rows[split]), after - before, noise, bool(trend.any()), candidate.score, p_value
     )
@@ -101,7 +103,7 @@ def _lasts(values: Floats, change: Change, horizon: slice, candidate: Candidate)
 
 
 def least_deviation_split(values: Floats, before: float, after: float) -> int:
-    """As the kernel in `edm.refine`, for callers that must not wait for a compiler."""
+    """As the kernel in `edm.kernels.refine`, for callers that must not wait for a compiler."""
     clipped = np.clip(values, min(before, after), max(before, after))
     costs = np.cumsum(np.abs(clipped - before) - np.abs(clipped - after))
     return 2 + int(costs[1:-2].argmin())

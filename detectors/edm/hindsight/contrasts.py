@@ -59,10 +59,12 @@ class Sums:
     def _extend(self, near: Indexes, far: Indexes, row: Floats) -> tuple[Floats, Floats]:
         """The line through the centres of a window's halves, at `row`, and its variance."""
         half = (near + far) // 2
-        near_row, near_value = _mean(self._rows, near, half), _mean(self._values, near, half)
-        beyond = (row - near_row) / (near_row - _mean(self._rows, half, far))
-        value = near_value + beyond * (near_value - _mean(self._values, half, far))
-        return value, (1 + beyond) ** 2 / np.abs(half - near) + beyond**2 / np.abs(far - half)
+        inner, outer = 1 / (half - near), 1 / (far - half)
+        rows, values = self._rows[half], self._values[half]
+        near_row, near_value = (rows - self._rows[near]) * inner, (values - self._values[near]) * inner
+        beyond = (row - near_row) / (near_row - (self._rows[far] - rows) * outer)
+        value = near_value + beyond * (near_value - (self._values[far] - values) * outer)
+        return value, np.abs((1 + beyond) ** 2 * inner + beyond**2 * outer)
 
 
 def _running(values: Floats) -> Floats:

@@ -9,9 +9,10 @@ import numpy as np
 from edm.hindsight import cycles, habits
 from edm.hindsight.candidates import find_candidates
 from edm.hindsight.confirm import confirm
+from edm.hindsight.describe import describe
 from edm.hindsight.segments import Segmented, segment
 from edm.inputs import Values, present, standardised, whole
-from edm.results import Breakout, with_medians
+from edm.results import Breakout
 
 # By default a change must last a twelfth of the series, but no fewer and no more values than these. Fewer than five
 # cannot be told from noise, and sixteen outlasts the usual burst.
@@ -59,10 +60,7 @@ def detect(values: Values, *, min_size: int | None = None) -> list[Breakout]:
     calm = _without_bursts(adjusted, min_size)
     changes = confirm(calm.values, calm.sums, find_candidates(calm, min_size), min_size)
     least = CYCLE_ERROR * np.ptp(plain.values - adjusted.values)
-    changes = [change for change in changes if abs(change.size) > least]
-    splits = np.searchsorted(series.rows, [change.row for change in changes]).tolist()
-    sizes = [change.size * unit if change.sloped or adjusted is not plain else None for change in changes]
-    return with_medians(series, splits, [change.p_value for change in changes], sizes)
+    return describe(series, [change for change in changes if abs(change.size) > least], unit, adjusted is not plain)
 
 
 def _without_cycles(series: Segmented, min_size: int) -> Segmented:
@@ -88,11 +86,13 @@ def _explains_better(cyclic: Segmented, plain: Segmented, period: float) -> bool
     repeats = (plain.sums.rows[-1] - plain.sums.rows[0]) / period
     if min(plain.steps, cyclic.steps) >= repeats - 1 and cyclic.steps > plain.steps / 2:
         return False  # It leaves a step in every repeat, so the repeats are not in time.
-    if plain.steps < cyclic.steps + cycles.MIN_REPEATS or cycles.follows_the_calendar(period):
-        return True
     returns = abs(plain.evidence.size.sum()) < np.abs(plain.evidence.size).sum() / 2
-    if returns and repeats >= ROUTINE_REPEATS and period <= ROUTINE_PERIOD:
-        return True
+    # Even steps in one direction are also a sawtooth on a trend, but the steps are the plainer account.
+    if returns or plain.steps < max(round(repeats) - 2, cyclic.steps + 1, 2):
+        if plain.steps < cyclic.steps + cycles.MIN_REPEATS or cycles.follows_the_calendar(period):
+            return True
+        if returns and repeats >= ROUTINE_REPEATS and period <= ROUTINE_PERIOD:
+            return True
     # The cycle was fitted to these very values, which flatters it by one repeat's worth.
     flattery = 1 - 1 / repeats
     return bool(cyclic.unexplained(period) < CYCLE_ADVANTAGE * flattery * plain.unexplained() - plain.sums.resolution)

@@ -48,7 +48,7 @@ def weigh(sums: Sums, start: Indexes, split: Indexes, end: Indexes, yardstick: Y
     narrow = min(NARROW_HALVINGS, max(usual - 2, 0))
     widths = 2 ** np.arange(usual - narrow, widest + 1)[:, None]
     start, end = np.maximum(start, split - widths), np.minimum(end, split + widths)
-    used = np.ceil(np.log2(np.maximum(split - start, end - split))).astype(np.intp).clip(max=widest)
+    used = np.minimum(np.ceil(np.log2(np.maximum(split - start, end - split))).astype(np.intp), widest)
     columns, noise = np.arange(len(split)), yardstick.level[0]
     left_noise, right_noise = sums.noise(start, split) / noise, sums.noise(split, end) / noise
 
@@ -93,8 +93,8 @@ def _score(size: Floats, variance: Floats, noise: Floats, count: int, min_size: 
 def _support(claims: Floats, edges: Floats, errors: Floats, narrow: int) -> Floats:
     """From 0 to 1, how fully the edge contrasts bear out the size claimed at each width."""
     direction = np.sign(claims)
-    shown = direction * edges
-    for width in range(len(claims)):
-        others = slice(narrow, max(width, narrow) + LASTING_DOUBLINGS + 1)
-        shown[width] = np.minimum(shown[width], (direction[width] * edges[others] + SLACK * errors[others]).min(axis=0))
-    return np.clip(shown / (ABRUPT * np.abs(claims) + 1e-150), 0, 1)
+    # The least that any width shows, from the usual one to a few beyond the claim's, for a rise and for a fall.
+    last = np.minimum(np.maximum(np.arange(len(claims)) - narrow, 0) + LASTING_DOUBLINGS, len(claims) - narrow - 1)
+    up, down = (np.minimum.accumulate(SLACK * errors[narrow:] + way * edges[narrow:])[last] for way in (1, -1))
+    shown = np.minimum(direction * edges, np.where(direction > 0, up, down))
+    return np.minimum(np.maximum(shown / (ABRUPT * np.abs(claims) + 1e-150), 0), 1)  # type: ignore[no-any-return]

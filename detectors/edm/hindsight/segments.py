@@ -4,6 +4,7 @@ Working from too many splits finds a short pulse in a long series, and keeps oth
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,17 @@ from edm.inputs import Floats, Indexes
 
 # The bar rises in stages, so that idle splits go before true ones that they crowd. The last is that of a sound step.
 BARS = (0.4, 1.0)
+# Among more than this many splits, one with a score below this goes unless it beats both neighbours. That spares
+# half of the rounds on a long series.
+CROWD, IDLE = 8, 0.25
 # The usual change at a split is the median over this many windows on each side.
 NEIGHBOURS = 2
 # Peaks with a squared z-score below this start with no split. That spares most of the work on noise.
 FAINT = 4
 # Places tried in each round of the coarse-to-fine search for a split's best place.
 GRID = 9
+# A round of this many places costs little more than NumPy's calls alone, so a few splits get a finer grid.
+FREE_PLACES = 300
 
 
 class Segmented(NamedTuple):
@@ -54,23 +60,36 @@ def segment(values: Floats, rows: Indexes, min_size: int) -> Segmented:
     """Cut `2 * min_size` or more values, which stand at `rows`, into segments of `min_size` or more."""
     sums = Sums(without_spikes(values, min_size), rows)
     wander, bounds = Wander(sums), _first_bounds(sums, min_size)
+    placed: set[tuple[int, int]] = set()
     for bar in BARS:
-        bounds, evidence = _prune(sums, wander, _with_second_chances(sums, bounds, min_size), bar, min_size)
+        bounds, evidence = _prune(sums, wander, _with_second_chances(sums, bounds, min_size), bar, min_size, placed)
     return Segmented(values, sums, bounds, evidence)
 
 
-def _prune(sums: Sums, wander: Wander, bounds: Indexes, bar: float, min_size: int) -> tuple[Indexes, Evidence]:
-    """Drop each split that scores below `bar` and below its neighbours, until none does."""
+def _prune(
+    sums: Sums, wander: Wander, bounds: Indexes, bar: float, min_size: int, placed: set[tuple[int, int]]
+) -> tuple[Indexes, Evidence]:
+    """Drop each split that scores below `bar` and below its neighbours, until none does.
+
+    `placed` gathers the pairs of neighbours between which a split has been placed, and need not be again.
+    """
     while len(bounds) > 2:
-        yardstick = wander.near(bounds)
+        yardstick, unmoved = wander.near(bounds), bounds.copy()
         for parity in (0, 1):  # Neighbours take turns, since each limits the other.
-            _relocate(sums, bounds, yardstick, np.arange(parity, len(bounds) - 2, 2), min_size)
-        evidence = weigh(sums, bounds[:-2], bounds[1:-1], bounds[2:], wander.near(bounds), min_size)
+            pairs = list(pairwise(bounds[parity::2].tolist()))
+            if which := [parity + 2 * at for at, pair in enumerate(pairs) if pair not in placed]:
+                _relocate(sums, bounds, yardstick, np.array(which), min_size)
+                placed.update(pairs)
+        if (bounds != unmoved).any():
+            yardstick = wander.near(bounds)
+        evidence = weigh(sums, bounds[:-2], bounds[1:-1], bounds[2:], yardstick, min_size)
         if evidence.score.min() >= bar:
             return bounds, evidence
         # Among equal scores, as in a constant stretch, every other split goes.
-        score = np.pad(evidence.score + 1e-12 * (np.arange(len(bounds) - 2) % 2), 1, constant_values=np.inf)
-        weakest = (evidence.score < bar) & (score[1:-1] <= score[:-2]) & (score[1:-1] <= score[2:])
+        score = np.concatenate([[np.inf], evidence.score + 1e-12 * (np.arange(len(bounds) - 2) % 2), [np.inf]])
+        weakest = (evidence.score < bar) & (score[1:-1] <= np.minimum(score[:-2], score[2:]))
+        if len(bounds) > CROWD:
+            weakest |= (evidence.score < IDLE) & (score[1:-1] <= np.maximum(score[:-2], score[2:]))
         weakest[evidence.score.argmin()] = True
         bounds = np.delete(bounds, np.flatnonzero(weakest) + 1)
     return bounds, Evidence(np.empty(0), np.empty(0), np.empty(0, np.intp), np.empty(0, np.bool_))
@@ -111,8 +130,12 @@ def _relocate(sums: Sums, bounds: Indexes, yardstick: Yardstick, which: Indexes,
     """Move some inner bounds to where either contrast peaks between their neighbours, if the evidence is better."""
     start, split, end = bounds[which], bounds[which + 1], bounds[which + 2]
     places = np.stack([split, *(_peak(each, start, end, min_size) for each in (sums.level, sums.edge))])
-    thrice = Yardstick(*(np.tile(rows[:, which], 3) for rows in yardstick))
-    scores = weigh(sums, np.tile(start, 3), places.ravel(), np.tile(end, 3), thrice, min_size).score
+    if not (movable := (places != split).any(axis=0)).any():
+        return
+    start, end, places, which = start[movable], end[movable], places[:, movable], which[movable]
+    start, end, thrice = (np.concatenate([each] * 3) for each in (start, end, which))
+    near = Yardstick(yardstick.level[:, thrice], yardstick.edge[:, thrice])
+    scores = weigh(sums, start, places.ravel(), end, near, min_size).score
     bounds[which + 1] = places[scores.reshape(3, -1).argmax(axis=0), np.arange(len(which))]
 
 
@@ -121,9 +144,10 @@ def _peak(
 ) -> Indexes:
     """Where a contrast between the two parts of each `[start, end)` is strongest, searched coarse to fine."""
     low, high = start + min_size, end - min_size
+    grid = max(GRID, FREE_PLACES // max(len(start), 1))
     while True:
-        stride = np.maximum(-(-(high - low) // (GRID - 1)), 1)
-        places = np.minimum(low + stride * np.arange(GRID)[:, None], high)
+        stride = np.maximum(-(-(high - low) // (grid - 1)), 1)
+        places = np.minimum(low + stride * np.arange(grid)[:, None], high)
         best: Indexes = places[contrast(start, places, end).strength.argmax(axis=0), np.arange(len(start))]
         if (stride == 1).all():
             return best

@@ -11,6 +11,11 @@ SPIKE = 4.5
 NOISE_BLOCK = 96
 # Where more than this share of the values sit exactly on the median, all others are spikes.
 MOSTLY = 0.8
+# Far-off values that make up this share of a block of this many are a second mode of the noise. The block is long,
+# so that a cluster of bursts does not pass for one.
+COMMON, MODE_BLOCK = 0.25, 512
+# The nearest of such values are measured. The others may lie this many times as far off.
+MODE_REACH = 2
 # Slopes are measured over this many values: few, so that steps spoil few of them.
 SLOPE_LAG = 6
 # Windows sorted at a time, which keeps the copies in the processor's cache.
@@ -30,7 +35,19 @@ def _levelled(values: Floats, min_size: int) -> Floats:
     # On a curve the running median is often the value itself, so only the differences show the noise.
     differences = np.abs(np.diff(values, append=values[-2])) / np.sqrt(2)
     typical = np.maximum(_typical(deviations, MOSTLY), _typical(differences, 0.5))
-    return np.where(deviations > SPIKE * typical, level, values)
+    return np.where(deviations > np.maximum(SPIKE * typical, _second_mode(deviations)), level, values)
+
+
+def _second_mode(deviations: Floats) -> Floats:
+    """For each value, how far the noise reaches if far-off values are too common nearby to be spikes.
+
+    Where they are, the running median jumps between the two modes, and levelling would turn its jumps into steps.
+    """
+    _, blocks = _sorted_blocks(deviations, MODE_BLOCK)
+    size = blocks.shape[1]
+    common, present = (blocks[:, int((1 - share) * (size - 1))] for share in (COMMON, COMMON / 2))
+    # Once common anywhere, a mode is kept where it is half as common. Levelled only in places, it would make steps.
+    return MODE_REACH * _largest_nearby(np.minimum(common.max(), present), size)[: len(deviations)]
 
 
 def _running_median(values: Floats, reach: int) -> Floats:
@@ -53,8 +70,8 @@ def _drift(values: Floats) -> Floats:
     return np.interp(np.arange(len(values)), starts + size / 2, slopes).cumsum()
 
 
-def _sorted_blocks(values: Floats) -> tuple[Indexes, Floats]:
-    size = min(NOISE_BLOCK, len(values))
+def _sorted_blocks(values: Floats, size: int = NOISE_BLOCK) -> tuple[Indexes, Floats]:
+    size = min(size, len(values))
     starts = np.minimum(np.arange(0, len(values), size), len(values) - size)
     return starts, np.sort(sliding_window_view(values, size)[starts])
 
@@ -64,6 +81,10 @@ def _typical(deviations: Floats, highest: float) -> Floats:
     _, blocks = _sorted_blocks(deviations)
     size = blocks.shape[1]
     places = np.minimum((size + (blocks == 0).sum(axis=1)) // 2, int(highest * (size - 1)))
-    typical = np.pad(blocks[np.arange(len(blocks)), places], 1, mode="edge")
-    largest_nearby: Floats = sliding_window_view(typical, 3).max(axis=1)
-    return np.repeat(largest_nearby, size)[: len(deviations)]
+    return _largest_nearby(blocks[np.arange(len(blocks)), places], size)[: len(deviations)]
+
+
+def _largest_nearby(of_blocks: Floats, size: int) -> Floats:
+    """For each value in blocks of `size`, the largest figure of its own block and the two beside it."""
+    padded = np.concatenate([of_blocks[:1], of_blocks, of_blocks[-1:]])
+    return np.repeat(np.maximum(of_blocks, np.maximum(padded[:-2], padded[2:])), size)

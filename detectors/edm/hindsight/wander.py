@@ -33,49 +33,47 @@ class Wander:
 
     def __init__(self, sums: Sums) -> None:
         self.widths = 2 ** np.arange((len(sums) - 1).bit_length() + 1)
-        self._strengths = [_strengths(sums, int(width)) for width in self.widths]
+        strengths = [_strengths(sums, int(width)) for width in self.widths]
+        self._strengths = np.concatenate(strengths, axis=1)
+        self._starts = np.cumsum([0, *(each.shape[1] for each in strengths)])[:, None]
+        """Where each width's windows begin among the strengths."""
         self._floor = sums.resolution
 
     def near(self, bounds: Indexes) -> Yardstick:
         """The yardstick at each inner bound, from the windows that cross no bound."""
-        widths = self.widths[self.widths < 2 * np.diff(bounds).max()]
-        measured = np.empty((2, len(widths), len(bounds) - 2))
-        for row in range(len(widths)):
-            total, windows = self._nearby(bounds, row)
-            if row == 0:
-                measured[:, 0] = np.maximum(total / windows, self._floor)
-                continue
+        totals, windows = self._nearby(bounds, self.widths[self.widths < 2 * (bounds[1:] - bounds[:-1]).max(), None])
+        weights = PRIOR_WINDOWS + windows / 2  # Windows that overlap by half count half.
+        trust, seen = PRIOR_WINDOWS / weights, totals / 2 / weights
+        measured = np.empty_like(totals)
+        measured[:, 0] = np.maximum(totals[:, 0] / np.maximum(windows[0], 1), self._floor)
+        for row in range(1, len(windows)):
             narrower = measured[:, row - 1]
             growth = np.minimum(narrower / measured[:, max(row - 2, 0)], 4) ** PERSISTENCE
-            independent = windows / 2
-            blend = (PRIOR_WINDOWS * narrower * growth + total / 2) / (PRIOR_WINDOWS + independent)
             # Splits were put where they flatten their segments most, so a fall with width is not to be believed.
-            measured[:, row] = np.maximum(blend, narrower)
+            measured[:, row] = np.maximum(trust[row] * narrower * growth + seen[:, row], narrower)
         return Yardstick(*measured)
 
-    def _nearby(self, bounds: Indexes, row: int) -> tuple[Floats, Indexes]:
-        """The summed strength and the number of the windows in the segments near each inner bound."""
-        width, strengths = int(self.widths[row]), self._strengths[row]
-        stride, last = _stride(width), strengths.shape[1] - 1
-        first = np.minimum(-(-bounds[:-1] // stride), last)
-        past = np.clip((bounds[1:] - 2 * width) // stride + 1, first, last)
+    def _nearby(self, bounds: Indexes, widths: Indexes) -> tuple[Floats, Floats]:
+        """For a column of widths, the summed strength and the number of the windows in the segments near each bound."""
+        starts, strides = self._starts[: len(widths)], np.maximum(widths // 2, 1)
+        last = self._starts[1 : len(widths) + 1] - starts - 1
+        first = np.minimum(-(-bounds[:-1] // strides), last)
+        past = np.minimum(np.maximum((bounds[1:] - 2 * widths) // strides + 1, first), last)
         # Not by differences of a running sum: the windows across a large step would round the others away.
-        totals = np.add.reduceat(strengths, np.column_stack([first, past]).ravel(), axis=1)[:, ::2] * (past > first)
-        reach = max(NEARBY_WIDTHS * width, NEARBY_VALUES)
-        left = np.searchsorted(bounds[1:], bounds[1:-1] - reach, side="right")
-        right = np.searchsorted(bounds[:-1], bounds[1:-1] + reach)
-        running_total = np.concatenate([np.zeros((2, 1)), totals.cumsum(axis=1)], axis=1)
-        running_count = np.concatenate([[0], (past - first).cumsum()])
-        return running_total[:, right] - running_total[:, left], running_count[right] - running_count[left]
-
-
-def _stride(width: int) -> int:
-    return max(width // 2, 1)
+        ranges = np.stack([starts + first, starts + past], axis=2).ravel()
+        totals = np.add.reduceat(self._strengths, ranges, axis=1)[:, ::2].reshape(2, *first.shape) * (past > first)
+        running = np.zeros((3, len(widths), len(bounds)))
+        np.cumsum([*totals, past - first], axis=2, out=running[:, :, 1:])
+        reach, rows = np.maximum(NEARBY_WIDTHS * widths, NEARBY_VALUES), np.arange(len(widths))[:, None]
+        left = bounds[1:].searchsorted(bounds[1:-1] - reach, side="right")
+        right = bounds[:-1].searchsorted(bounds[1:-1] + reach)
+        nearby = running[:, rows, right] - running[:, rows, left]
+        return nearby[:2], nearby[2]
 
 
 def _strengths(sums: Sums, width: int) -> Floats:
     """A row for each contrast, and a last column of zeros, so that a range may end past the last window."""
-    splits = np.arange(width, len(sums) - width + 1, _stride(width))
+    splits = np.arange(width, len(sums) - width + 1, max(width // 2, 1))
     strengths = np.zeros((2, len(splits) + 1))
     for at in range(0, len(splits), CHUNK):
         split = splits[at : at + CHUNK]

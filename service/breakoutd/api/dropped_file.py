@@ -14,8 +14,11 @@ from breakoutd.api.problems import Problem
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import EXTENSIONS, FileOptions, read_bytes, source
 from breakoutd.feeds.files.headings import tidy
+from breakoutd.feeds.files.json_file import is_json
+from breakoutd.feeds.files.parquet import is_parquet
 from breakoutd.feeds.limits import MIB
 from breakoutd.offline import hindsight
+from edm.hindsight.detect import SHORTEST
 
 router = APIRouter(include_in_schema=False)
 
@@ -75,7 +78,9 @@ def _analyse(data: bytes, metric: str, options: FileOptions) -> bytes:
     if len(contents.batch.series) > MAX_SERIES:
         raise Problem(413, f"It has more than {MAX_SERIES} series. {USE_THE_COMMAND}")
     notes = list(contents.notes)
-    found = [hindsight.analysed(column) for column in hindsight.columns(contents, notes.append)]
+    columns = list(hindsight.columns(contents, notes.append))
+    hindsight.check_lengths(columns, 2 * SHORTEST, notes.append)
+    found = list(map(hindsight.analysed, columns))
     found.sort(key=lambda one: not one.breakouts)
     series = [_drawn(one, contents.timed) for one in found]
     return msgspec.json.encode({"timed": contents.timed, "notes": notes, "series": series})
@@ -84,7 +89,9 @@ def _analyse(data: bytes, metric: str, options: FileOptions) -> bytes:
 def _check_size(data: bytes, options: FileOptions) -> None:
     if data.startswith(ARCHIVES) or source.BZIP2_MAGIC.match(data):
         raise Problem(415, "It is an archive or a workbook. Drop it as CSV, plain or gzipped.")
-    if data.lstrip().startswith((b"{", b"[{")) and not options.delimiter:
+    if is_parquet(data):  # It too may unpack to any size.
+        raise Problem(415, "It is a Parquet file. Drop it as CSV, or pass it to `breakoutd detect`.")
+    if is_json(data) and not options.delimiter:
         return
     lines = source.to_utf8(data, options.encoding, []).splitlines()
     marks = {b",", b";", b"\t", b"|", b" ", (options.delimiter or ",").encode()}

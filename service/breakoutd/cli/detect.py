@@ -2,7 +2,9 @@
 
 import json as json_text
 import math
-from collections.abc import Callable
+import os
+import re
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from breakoutd.feeds.files import Contents
+    from breakoutd.offline.finding import Finder
     from breakoutd.offline.hindsight import Analysed
     from edm import Breakout
 
@@ -31,6 +35,7 @@ FLAGS_OF: dict[str, tuple[str, ...]] = {
 }
 MOST_SAMPLES = dict.fromkeys(("edm-x", "edm-head", "edm-tail", "multi"), 1_000_000) | {"e-divisive": 20_000}
 """In one series. These methods' time can grow as the square of the length, and past here takes many minutes."""
+FULL_HASH, SHOWN_HASH = re.compile(r"[0-9a-f]{40,64}"), 12
 
 
 def _tuning(help: str) -> Any:
@@ -68,6 +73,8 @@ def detect(
     """Hindsight: every breakout in the whole of each series."""
     from breakoutd.cli.output import counted, progress_bar, say
 
+    # Before NumPy loads. Its threads would only fight the processes, and make the last digits depend on the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     flags = {"min_size": min_size, "alpha": alpha, "depth": depth, "permutations": permutations, "level": level}
     flags |= {"seed": seed, "beta": beta, "percent": percent, "degree": degree}
     find = _finder(method, {name: value for name, value in flags.items() if value is not None})
@@ -78,7 +85,12 @@ def detect(
     from breakoutd.offline import hindsight
 
     contents = file.read()
-    columns = list(hindsight.columns(contents, lambda note: say(f"Note: {note[0].lower()}{note[1:]}")))
+
+    def note(text: str) -> None:
+        say(f"Note: {text[0].lower()}{text[1:]}")
+
+    columns = list(hindsight.columns(contents, note))
+    hindsight.check_lengths(columns, 2 * (min_size or (5 if method == "auto" else 30)), note)
     longest = max((len(column.values) for column in columns), default=0)
     if longest > MOST_SAMPLES.get(method, longest):
         raise UserError(
@@ -87,27 +99,26 @@ def detect(
         )
     results = []
     with progress_bar("Detecting", sum(len(column.values) for column in columns)) as advance:
-        for column in columns:
-            results.append(hindsight.analysed(column, find))
-            advance(len(column.values))
+        one_by_one = (hindsight.analysed(column, find) for column in columns)  # The paper's tests use threads.
+        for result in hindsight.analysed_on_every_core(columns, find) if method == "auto" else one_by_one:
+            results.append(result)
+            advance(len(result.values))
 
     total = sum(len(result.breakouts) for result in results)
     size = f"{counted(len(contents.batch), 'sample')} of {len(results):,} series"
     if json:
-        _print_lines(results, contents.timed)
+        _print_lines(results, contents)
     elif total:
-        _print_table(results, contents.timed)
+        _print_table(results, contents)
     if not total:
-        fewest = 2 * (min_size or (5 if method == "auto" else 30))
-        too_short = f" A series needs at least {fewest} samples." if longest < fewest else ""
-        (say if json else print)(f"No breakouts in {size}.{too_short} Spikes are ignored on purpose.")
+        (say if json else print)(f"No breakouts in {size}. Spikes are ignored on purpose.")
     elif not json:
         say(f"{counted(total, 'breakout')} in {size}.")
     if plot:
         say(plotting.draw(results, contents.timed, plot))
 
 
-def _finder(method: str, options: dict[str, Any]) -> "Callable[[NDArray[np.float64]], list[Breakout]]":
+def _finder(method: str, options: dict[str, Any]) -> "Finder":
     """The method with its options, which are checked now, before a long file is read."""
     import numpy as np
 
@@ -122,8 +133,6 @@ def _finder(method: str, options: dict[str, Any]) -> "Callable[[NDArray[np.float
         raise UserError("with so few --permutations no p-value could be as low as --level")
 
     def find(values: "NDArray[np.float64]") -> "list[Breakout]":
-        if method == "auto":
-            return edm.detect(values, **options)
         if method == "e-divisive":
             return edm.e_divisive(values, **options)
         if method == "multi":
@@ -135,22 +144,25 @@ def _finder(method: str, options: dict[str, Any]) -> "Callable[[NDArray[np.float
             return []
         return [edm.Breakout(split.index, split.before, split.after, split.after - split.before, split.p_value)]
 
+    chosen: Finder = partial(edm.detect, **options) if method == "auto" else find
     try:
-        find(np.empty(0))
+        chosen(np.empty(0))
     except ValueError as error:
         raise UserError(str(error).replace("min_size", "--min-size")) from None
-    return find
+    return chosen
 
 
-def _print_lines(results: "list[Analysed]", timed: bool) -> None:
+def _print_lines(results: "list[Analysed]", contents: "Contents") -> None:
     from breakoutd.clock import to_datetime
 
     for result in results:
         for found in result.breakouts:
             line: dict[str, Any] = {"metric": result.series.metric, "labels": result.series.labels}
             line["index"] = int(result.rows[found.index])
-            if timed:
-                line["timestamp"] = to_datetime(int(result.times[found.index])).isoformat().replace("+00:00", "Z")
+            if contents.timed:
+                line["timestamp"] = to_datetime(result.written_time(found.index)).isoformat().replace("+00:00", "Z")
+            if contents.commit:
+                line["commit"] = contents.commit(line["index"]).strip()
             figures = {"before": found.before, "after": found.after, "change": found.change}
             figures |= {"relative_change": _relative(found), "p_value": found.p_value}
             line["direction"] = "down" if found.change < 0 else "up"
@@ -158,22 +170,27 @@ def _print_lines(results: "list[Analysed]", timed: bool) -> None:
             print(json_text.dumps(line, separators=(",", ":")))
 
 
-def _print_table(results: "list[Analysed]", timed: bool) -> None:
+def _print_table(results: "list[Analysed]", contents: "Contents") -> None:
     from rich.table import Table
     from rich.text import Text
 
     from breakoutd.cli.output import figures, show
     from breakoutd.clock import to_datetime
+    from breakoutd.logs import printable
 
     table = Table(box=None, pad_edge=False, header_style="bold", caption_justify="left")
     table.add_column("series", overflow="fold")
-    for heading in ["row", *["time (UTC)"] * timed, "before", "after", "change", "p-value"]:
-        table.add_column(heading, justify="left" if "time" in heading else "right", no_wrap=True)
+    places = ["time (UTC)"] * contents.timed + ["commit"] * bool(contents.commit)
+    for heading in ["row", *places, "before", "after", "change", "p-value"]:
+        table.add_column(heading, justify="left" if heading in places else "right", no_wrap=True)
     for result in results:
         for found in result.breakouts:
             cells = [result.name, str(result.rows[found.index])]
-            if timed:
-                cells.append(f"{to_datetime(int(result.times[found.index])):%Y-%m-%d %H:%M:%S}")
+            if contents.timed:
+                cells.append(f"{to_datetime(result.written_time(found.index)):%Y-%m-%d %H:%M:%S}")
+            if contents.commit:
+                commit = contents.commit(int(result.rows[found.index])).strip()
+                cells.append(printable(commit[:SHOWN_HASH] if FULL_HASH.fullmatch(commit) else commit))
             cells += figures(found.before, found.after, found.change)
             if found.change != found.after - found.before:
                 cells[-1] = "*" + cells[-1]

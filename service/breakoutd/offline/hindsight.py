@@ -1,22 +1,28 @@
 """Hindsight on a file: each of its series as the service would see it, with the breakouts in the whole of it."""
 
+import multiprocessing
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 import edm
+from breakoutd.errors import UserError
 from breakoutd.feeds.files import Contents
-from breakoutd.feeds.files.contents import count_of
+from breakoutd.feeds.files.contents import by_series, count_of
 from breakoutd.logs import series_name
+from breakoutd.offline.finding import Finder, find_in_time, follow_parent
 from breakoutd.pipeline.rates import Rates
 from breakoutd.samples import Kind, Series
 
-MOST_STRETCH = 10
-"""Gaps are kept, so that cycles stay in phase, unless they would make a series this many times as long."""
-
-Finder = Callable[[NDArray[np.float64]], list[edm.Breakout]]
+WORTH_A_PROCESS = 150_000
+"""Samples that take about as long to analyse as a process takes to start."""
+SERIES_COST = 1000
+"""However short a series is, it takes about as long as this many samples more."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +34,11 @@ class Analysed:
     rows: NDArray[np.int64]
     values: NDArray[np.float64]
     breakouts: list[edm.Breakout]
+    stamps: NDArray[np.int64] | None = None
+    """The times as written, if samples that shared one were spread out in `times`."""
+
+    def written_time(self, index: int) -> int:
+        return int((self.times if self.stamps is None else self.stamps)[index])
 
     @property
     def name(self) -> str:
@@ -37,7 +48,7 @@ class Analysed:
 def columns(contents: Contents, note: Callable[[str], None]) -> Iterator[Analysed]:
     """Each series in time order, each time once, and counters as rates. `note` is told what was changed."""
     batch = contents.batch
-    order = np.lexsort((batch.times, batch.which))
+    order = by_series(batch.which)  # Each series of a file is in time order already.
     which, times = batch.which[order], batch.times[order]
     is_new = np.ones(len(order), np.bool_)
     is_new[1:] = (which[1:] != which[:-1]) | (times[1:] != times[:-1])
@@ -50,19 +61,48 @@ def columns(contents: Contents, note: Callable[[str], None]) -> Iterator[Analyse
     for samples in np.split(order, np.flatnonzero(np.diff(batch.which[order])) + 1) if len(order) else ():
         number = int(batch.which[samples[0]])
         times, values = rates.get(number, (batch.times[samples], batch.values[samples]))
-        rows = contents.rows[samples[np.searchsorted(batch.times[samples], times)]]
-        yield Analysed(batch.series[number], times, rows, values, [])
+        kept = samples[np.searchsorted(batch.times[samples], times)] if number in rates else samples
+        stamps = None if contents.stamps is None else contents.stamps[kept]
+        yield Analysed(batch.series[number], times, contents.rows[kept], values, [], stamps)
+
+
+def check_lengths(columns: list[Analysed], fewest: int, note: Callable[[str], None]) -> None:
+    """Raise `UserError` if most samples are in series too short to judge, since "no breakouts" would mislead."""
+    lengths = np.array([len(column.values) for column in columns], np.intp)
+    short = lengths[lengths < fewest]
+    needs = f"a series needs at least {fewest} samples"
+    hint = " Choose what tells series apart with --metric-column or --value-column." if len(lengths) > 1 else ""
+    if len(short) == len(lengths):
+        longest = f"the longest of {len(lengths):,}" if len(lengths) > 1 else "this one"
+        raise UserError(f"No series is long enough to judge: {needs}, and {longest} has {short.max(initial=0)}.{hint}")
+    if 2 * short.sum() > lengths.sum():
+        raise UserError(f"Most samples are in {len(short):,} series that are too short to judge: {needs}.{hint}")
+    if len(short):
+        note(f"{len(short):,} of the {len(lengths):,} series could not be judged: {needs}.")
 
 
 def analysed(column: Analysed, find: Finder = edm.detect) -> Analysed:
-    if len(column.values) < 2:
-        return column
-    intervals = np.diff(column.times)
-    slots = np.concatenate([[0], np.maximum(np.rint(intervals / np.median(intervals)), 1).cumsum()])
-    slots = slots.astype(np.intp) if slots[-1] < MOST_STRETCH * len(slots) else np.arange(len(slots))
-    spaced = np.full(slots[-1] + 1, np.nan)
-    spaced[slots] = column.values
-    return replace(column, breakouts=[replace(b, index=int(np.searchsorted(slots, b.index))) for b in find(spaced)])
+    return replace(column, breakouts=find_in_time(find, column.times, column.values))
+
+
+def analysed_on_every_core(columns: list[Analysed], find: Finder) -> Iterator[Analysed]:
+    """As `analysed` for each, in order. `edm.detect` holds the GIL, so it takes processes, and `find` must pickle."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    work = sum(len(column.values) + SERIES_COST for column in columns)
+    workers = min(cores, len(columns), work // WORTH_A_PROCESS)
+    if workers < 2:
+        yield from (analysed(column, find) for column in columns)
+        return
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), follow_parent)
+    try:
+        found = pool.map(
+            partial(find_in_time, find), *zip(*((each.times, each.values) for each in columns), strict=True)
+        )
+        yield from (replace(column, breakouts=breakouts) for column, breakouts in zip(columns, found, strict=True))
+    except BrokenExecutor:
+        raise UserError("A process that analysed series was ended, perhaps for lack of memory.") from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _rates(contents: Contents, order: NDArray[np.intp]) -> dict[int, tuple[NDArray[np.int64], NDArray[np.float64]]]:

@@ -1,6 +1,8 @@
 import json
+import os
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from typer.testing import CliRunner
 from breakoutd.cli import plot
 from breakoutd.cli.main import app
 from breakoutd.errors import UserError
+from breakoutd.offline import hindsight
 from tests.needs import shared
 from tests.process import run
 
@@ -106,16 +109,57 @@ def test_names_stay_text_in_the_table_and_the_plot(csv, tmp_path):
     assert name in (tmp_path / "out.svg").read_text()
 
 
-@pytest.mark.parametrize("values", [[5], [5] * 50, np.append(STEP, 1e9), np.repeat(STEP, 100)], ids=len)
+@pytest.mark.parametrize("values", [[5] * 10, [5] * 50, np.append(STEP, 1e9), np.repeat(STEP, 100)], ids=len)
 def test_any_series_can_be_drawn(csv, tmp_path, values):
     detect(csv("value", ([value] for value in values)), "--plot", tmp_path / "out.png")
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_an_empty_result_says_why_but_not_among_the_json(csv):
-    result = detect(csv("value", [[1], [2], [9]]), "--json")
+    rows = [("a", START + at, 5) for at in range(30)] + [("b", START, 5)]
+    result = detect(csv("metric,timestamp,value", rows), "--json")
     assert result.stdout == ""
-    assert "at least 10 samples" in result.stderr
+    assert "1 of the 2 series could not be judged" in result.stderr and "No breakouts" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("lengths", "cause"),
+    [([3], "No series is long enough.*at least 10.*has 3"), ([4] * 9, "longest of 9 has 4"), ([12, *[4] * 9], "Most")],
+)
+def test_too_little_to_judge_is_an_error(csv, lengths, cause):
+    rows = [(f"m{number}", START + at, 5) for number, length in enumerate(lengths) for at in range(length)]
+    with pytest.raises(UserError, match=cause):
+        detect(csv("metric,timestamp,value", rows))
+
+
+def test_rows_that_share_a_time_all_count_and_keep_it(csv):
+    [line] = lines(csv("timestamp,ms", ((START + row // 7, value) for row, value in enumerate(STEP))))
+    assert (line["index"], line["timestamp"]) == (120, "2024-01-01T00:00:17Z")
+
+
+@pytest.mark.parametrize("way", ["untimed", "timed", "newest first"])
+def test_the_commit_is_named(csv, way):
+    rows = [
+        (START + at // 3 * 86_400, f"{at:04x}" + "e" * 36, suite, value if suite == "parse" else 5)
+        for at, value in enumerate(STEP)
+        for suite in ("emit", "parse")
+    ]
+    if way == "untimed":
+        path = csv("commit,suite,seconds", [row[1:] for row in rows])
+    else:
+        path = csv("time,Commit SHA,suite,seconds", rows if way == "timed" else rows[::-1])
+    [line] = lines(path)
+    assert (line["labels"], line["commit"]) == ({"suite": "parse"}, "0078" + "e" * 36)
+    assert " 0078eeeeeeee " in detect(path).stdout
+
+
+def test_any_number_of_processes_gives_the_same_answer(csv, monkeypatch):
+    path = csv("a,b,c,d", zip(STEP, STEP[::-1], np.roll(STEP, 40), np.ones(200), strict=True))
+    alone, pools = lines(path), []
+    monkeypatch.setattr(hindsight, "WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(3), raising=False)
+    monkeypatch.setattr(hindsight, "ProcessPoolExecutor", lambda *how: pools.append(how) or ProcessPoolExecutor(*how))
+    assert (lines(path), len(alone), pools[0][0]) == (alone, 4, 3)
 
 
 @pytest.mark.parametrize(

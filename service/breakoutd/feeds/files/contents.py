@@ -1,5 +1,6 @@
 """What reading a file gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,11 +27,20 @@ class Contents:
     """False if the file has no times. The batch's are then made up, a minute apart."""
     notes: list[str]
     """Short warnings about what was skipped or assumed."""
+    stamps: NDArray[np.int64] | None = None
+    """The times as written, if samples that shared one were spread out in the batch."""
+    commit: Callable[[int], str] | None = None
+    """The commit of each of `rows`, if the file has such a column."""
+
+
+def by_series(series: NDArray[np.integer]) -> NDArray[np.intp]:
+    """The order that brings each series' samples together, and keeps theirs. NumPy sorts 16 bits in linear time."""
+    return np.argsort(series.astype(np.uint16) if series.max(initial=0) < 1 << 16 else series, kind="stable")
 
 
 def untimed(series: NDArray[np.integer]) -> NDArray[np.int64]:
     """Made-up times for rows that belong to these series."""
-    order = np.argsort(series, kind="stable")
+    order = by_series(series)
     places = np.empty(len(series), np.int64)
     places[order] = np.arange(len(series)) - np.searchsorted(series[order], series[order])
     return UNTIMED_START + UNTIMED_STEP * places

@@ -1,8 +1,10 @@
 """A column of times, in whichever spelling, order and zone it uses throughout."""
 
 import contextlib
+import re
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
+from dataclasses import replace
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -14,7 +16,7 @@ from breakoutd.feeds.files import headings
 from breakoutd.feeds.files.column import Column
 from breakoutd.feeds.files.numbers import Convention, read_numbers
 from breakoutd.feeds.files.options import FileOptions
-from breakoutd.feeds.files.spellings import Day, Moment, is_date, parse_day, split_moment
+from breakoutd.feeds.files.spellings import ZONE_HOURS, Day, Moment, is_date, parse_day, split_moment
 from breakoutd.feeds.reasons import quote
 from breakoutd.feeds.times import (
     BEYOND_NANOSECONDS,
@@ -36,12 +38,23 @@ SERIAL_1970, SERIAL_2100 = 25_569, 73_051
 """Spreadsheets count days from the end of 1899."""
 COMPACT_FORMATS = {4: "%Y", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
+HEADING_OFFSET = re.compile(
+    r"(?:UTC|GMT|[(\[]) ?(?P<sign>[-+−]) ?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d)", re.IGNORECASE
+)
+VAGUE_ZONES = frozenset({"cst", "ist", "bst", "pacific", "eastern", "central", "mountain"})
+
 
 def read_times(column: Column, options: FileOptions, notes: list[str]) -> tuple[Times, Flags]:
     """Each row's time, or `NO_TIME`, and which of them name no zone and are so far taken as UTC."""
     sample = column.sample()
     if 2 * sum(map(is_date, sample)) > len(sample):
         return _read_dates(column, options, notes)
+    each_once = replace(column, codes=None, place=lambda at: column.place(column.find(str(column.texts[at]))))
+    times, local = _read_figures(each_once, options, notes)
+    return column.by_row(times), column.by_row(local)
+
+
+def _read_figures(column: Column, options: FileOptions, notes: list[str]) -> tuple[Times, Flags]:
     numbers = column.floats()
     if numbers is None:
         numbers, _ = read_numbers(column, Convention(options.decimal, None, False), notes)
@@ -49,7 +62,7 @@ def read_times(column: Column, options: FileOptions, notes: list[str]) -> tuple[
     if len(known) and (times := _read_compact(column, numbers, known)) is not None:
         return times, times != NO_TIME
     if len(known) and known.min() >= SERIAL_1970 and known.max() < SERIAL_2100:
-        notes.append(f"Times such as {quote(sample[0])} are read as a spreadsheet's day numbers.")
+        notes.append(f"Times such as {quote(column.sample()[0])} are read as a spreadsheet's day numbers.")
         # Day numbers are saved with too few digits to hold fractions of a second.
         times = _whole(np.round((numbers - SERIAL_1970) * 86_400) * SECOND)
         return times, times != NO_TIME
@@ -102,7 +115,7 @@ def _read_dates(column: Column, options: FileOptions, notes: list[str]) -> tuple
         if (midnight := midnights.get(moment.day)) is None:
             continue
         if moment.unknown_zone and not options.timezone:
-            where = f"Line {column.line(int(np.argmax(codes == index)))}"
+            where = f"{column.place(int(np.argmax(codes == index)))}"
             zone = quote(moment.unknown_zone.upper())
             raise UserError(f"{where}: {zone} does not name one time zone. Pass --timezone, such as America/Chicago.")
         times[index], local[index] = midnight + moment.since_midnight - (moment.offset or 0), moment.offset is None
@@ -161,7 +174,7 @@ def _years_race(days: Iterable[Day], order: str) -> bool:
 
 
 def _order_error(column: Column, text: str, problem: str) -> UserError:
-    where = f"Line {column.line(column.find(text))}"
+    where = f"{column.place(column.find(text))}"
     return UserError(f"{where}: the date {quote(text)} {problem}. Pass --date-order dmy, mdy or ymd.")
 
 
@@ -171,7 +184,28 @@ def find_zone(name: str) -> ZoneInfo:
     raise UserError(f"--timezone {quote(name)} is unknown. Use a name such as Europe/Berlin or UTC.")
 
 
-def to_utc(times: Times, series: NDArray[np.int64], zone: ZoneInfo) -> Times:
+def zone_of_heading(heading: str, notes: list[str]) -> tzinfo | None:
+    """The zone that a heading such as "Time (UTC+2)", "time_pst" or "Date [Europe/Berlin]" names."""
+    heading = heading[: headings.LONGEST]
+    zone: tzinfo | None = None
+    if offset := HEADING_OFFSET.search(heading):
+        length = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
+        zone = timezone(length if offset["sign"] == "+" else -length)
+    for name in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w-]+)+", heading) if zone is None else ():
+        with contextlib.suppress(UserError):  # It may be "Date/Time".
+            zone = find_zone(name)
+    for word in re.findall(r"[a-z]{3,}", heading.lower())[1:] if zone is None else ():
+        if word in ZONE_HOURS:
+            zone = timezone(timedelta(hours=ZONE_HOURS[word]))
+        elif word in VAGUE_ZONES:
+            raise UserError(f"The heading {quote(heading)} does not name one time zone. Pass --timezone.")
+    if zone is None or zone.utcoffset(None) == timedelta():
+        return None
+    notes.append(f"Times are read in {zone}, as their heading says. If that is wrong, pass --timezone.")
+    return zone
+
+
+def to_utc(times: Times, series: NDArray[np.int32], zone: tzinfo) -> Times:
     """From local times, oldest first. When clocks go back, a series' second pass through an hour is the later one."""
     steps, codes = np.unique(times // ZONE_STEP, return_inverse=True)
     moments = [EPOCH.replace(tzinfo=zone) + step * ZONE_STEP * MICROSECOND for step in steps.tolist()]

@@ -1,8 +1,11 @@
 """Samples from a saved feed: JSON Lines of samples, or any other text format that the service reads."""
 
+import contextlib
+import json
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -19,7 +22,10 @@ from breakoutd.feeds.recognise import HEAD, recognise
 from breakoutd.feeds.times import NO_TIME
 from breakoutd.samples import Batch
 
-JSON_START = re.compile(rb'\s*(?:\[\s*)?\{\s*"')
+AGENT_KEY = re.compile(rb'"(?:resource_?[mM]etrics|dsnames)"\s*:|"fields"\s*:\s*\{')
+"""In what OTLP, collectd and Telegraf send."""
+SAMPLE_KEYS = frozenset({"metric", "name", "value", "timestamp", "labels", "kind"})
+OPENING = re.compile(r"^[\s\[]*+(?=\{)", re.MULTILINE)
 GRAPHITE_LINE = re.compile(rb"[A-Za-z][^\s,]* +[-+\w.]+ +\d{10}(?:\.\d+)?\s*")
 
 SKIP_WORDS = {"nan": "NaN", "infinity": "infinite", "text_field": "text", "no_value": "empty"}
@@ -28,9 +34,19 @@ SKIP_WORDS = {"nan": "NaN", "infinity": "infinite", "text_field": "text", "no_va
 def is_feed(data: bytes) -> bool:
     """Stricter than the service's recognition, since a table with spaces between its cells can look like Graphite."""
     lines = [line.strip() for line in data[:HEAD].splitlines() if line.strip() and not line.startswith(b"#")]
-    if JSON_START.match(data) or any(map(is_object, lines[:3])):
-        return True
     return bool(lines) and any(all(map(pattern.fullmatch, lines[:2])) for pattern in (influx.LINE, GRAPHITE_LINE))
+
+
+def is_json_feed(data: bytes) -> bool:
+    """Records with other fields than a sample's are not: the service would ignore those, and they may be labels."""
+    if AGENT_KEY.search(data[:HEAD]):
+        return True
+    head = data[:HEAD].decode(errors="replace")
+    for opening in islice(OPENING.finditer(head), 3):
+        with contextlib.suppress(ValueError, RecursionError):
+            first = json.JSONDecoder().raw_decode(head, opening.end())[0]
+            return "value" in first and first.keys() <= SAMPLE_KEYS and len(first.keys() & {"metric", "name"}) == 1
+    return False
 
 
 class _Rows(Pending):

@@ -15,9 +15,23 @@ METRIC = """metric metricname metrics field series seriesname name measurement v
 
 LABEL = re.compile(
     r"(?:host|instance|server|node|pod|container|namespace|cluster|job|service|app|region|zone|dc|datacenter|env"
-    r"|environment|device|sensor|station|site|endpoint|measurement|series|machine)(?:name|id)?|labels|tags"
+    r"|environment|device|sensor|station|site|endpoint|measurement|series|machine|benchmark|bench|test)(?:name|id)?"
+    r"|labels|tags"
 )
 """Columns that tell series apart even where their times never collide."""
+
+ID = re.compile(
+    r"(?:x|http)?(?:request|req|trace|span|session|correlation|transaction|txn|message|msg|event|run|build)(?:id|uuid)"
+    r"|thread(?:name|id|no|num|number)?|tid|goroutine|uuid|guid"
+)
+"""Columns that say which request a row was, or who handled it. They are neither labels nor values."""
+
+STATUS = re.compile(
+    r".*(?:status|state|level|severity|result|outcome|success|error|note|remark|comment|flag|alert|anomaly|quality)"
+    r"(?:code|s)?|ok|responsecode"
+)
+
+COMMIT = re.compile(r"(?:git)?(?:commit(?:id|hash|sha)?|sha1?|revision|rev)|githash|changeset")
 
 ROW_NUMBER = frozenset({"", "index", "idx", "row", "no", "nr", "n", "i", "id", "unnamed0", "table"})
 
@@ -52,3 +66,9 @@ def split_selector(name: str) -> tuple[str, dict[str, str]]:
         return name, {}
     labels = {label: re.sub(r'\\(["\\])', r"\1", value) for label, value in PAIR.findall(match[2])}
     return labels.pop("__name__", match[1].strip()), labels
+
+
+def selector(metric: str, labels: dict[str, str]) -> str:
+    """What `split_selector` takes apart."""
+    pairs = [(re.sub(r"[^\w.]+", "_", label), re.sub(r'(["\\])', r"\\\1", value)) for label, value in labels.items()]
+    return metric + "{" + ",".join(f'{label}="{value}"' for label, value in pairs) + "}" if pairs else metric

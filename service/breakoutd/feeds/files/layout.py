@@ -34,6 +34,13 @@ class Layout:
     unused: list[Column]
     repeated: set[Column]
     """Columns of values whose heading an earlier one has too."""
+    commit: Column | None
+    numerals: list[Column]
+    """Numbers that become labels if they count off the rows of each time."""
+
+
+class NoSuchColumn(UserError):
+    """A flag names a column that this table lacks. Another table of the file may have it."""
 
 
 def title(column: Column) -> str:
@@ -51,6 +58,9 @@ def find_layout(columns: list[Column], options: FileOptions) -> Layout:
     metric = _pick(columns, options.metric_column, "--metric-column") if options.metric_column else None
     kinds = {column: _usually_holds(column) for column in columns}
     free = [c for c in columns if kinds[c] != Holds.NOTHING and c not in (*values, *labels, metric)]
+    commit = next((column for column in free if _is_commit(column)), None)
+    ids = [column for column in free if headings.ID.fullmatch(headings.plain(column.name))]
+    free = [column for column in free if column is not commit and column not in ids]
 
     if options.time_column is None:
         time = _find_time(free, kinds, alone=not values and sum(kinds[c] in FIGURES for c in free) < 2)
@@ -59,7 +69,7 @@ def find_layout(columns: list[Column], options: FileOptions) -> Layout:
     free = [column for column in free if column is not time]
     if time and (clock := _find_clock(time, free)):
         free.remove(clock)
-        time = replace(time, cells=np.strings.add(np.strings.add(time.cells, " "), clock.cells))
+        time = replace(time, texts=np.strings.add(np.strings.add(time.cells(), " "), clock.cells()), codes=None)
 
     metric = metric or _find_metric(free, kinds)
     free = [column for column in free if column is not metric]
@@ -79,7 +89,19 @@ def find_layout(columns: list[Column], options: FileOptions) -> Layout:
     unused = [] if values or chosen is figures else [column for column in figures if column not in chosen]
     first = {column.name: column for column in reversed(chosen)}
     repeated = {column for column in chosen if column.name and first[column.name] is not column}
-    return Layout(time, metric, chosen, labels, others, unused, repeated)
+    # The last column of values is never a label, or none might be left.
+    numerals = [column for column in figures if column not in (*values, *named_value, chosen[-1])]
+    return Layout(time, metric, chosen, labels, others, unused + ids, repeated, commit, numerals)
+
+
+def _is_commit(column: Column) -> bool:
+    """`sar` has a figure called commit, and an engine has revs."""
+    if not headings.COMMIT.fullmatch(headings.plain(column.name)) or column.name.startswith("%"):
+        return False
+    sample = column.sample()
+    if all(cell.isdecimal() for cell in sample):
+        return headings.plain(column.name) != "rev" and _is_ordered(column)
+    return not all(map(numbers.parse, sample))
 
 
 def _pick(columns: list[Column], wanted: str, flag: str) -> Column:
@@ -87,7 +109,7 @@ def _pick(columns: list[Column], wanted: str, flag: str) -> Column:
     alike = [column for column in columns if column.name.casefold() == headings.tidy(wanted).casefold()]
     for column in exact or alike or [column for column in columns if str(column.number) == wanted]:
         return column
-    raise UserError(f"{flag} {quote(wanted)} is not a column. There are: {listed(columns)}.")
+    raise NoSuchColumn(f"{flag} {quote(wanted)} is not a column. There are: {listed(columns)}.")
 
 
 def _usually_holds(column: Column) -> Holds:
@@ -147,7 +169,7 @@ def _is_unix_time(column: Column, first: bool, alone: bool) -> bool:
 
 def _is_ordered(column: Column) -> bool:
     """Whether its first numbers mostly rise, or mostly fall."""
-    written = filter(None, map(numbers.parse, column.cells[:ORDERED_CELLS].tolist()))
+    written = filter(None, map(numbers.parse, column.cells(slice(ORDERED_CELLS)).tolist()))
     steps = np.diff([number.value(number.marks[0]) for number in written])
     against, along = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
     return bool(against <= along * DISORDER)

@@ -22,7 +22,8 @@ MISSING |= {"undefined", "no data", "inf", "+inf", "-inf", "infinity", "+infinit
 NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])?(?P<currency>[$€£¥])? ?(?P<late_sign>-)?"
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|\d[\d.,]*+|[.,]\d++)(?P<exponent>[eE][-+]?\d{1,3})?"
-    r"(?P<minus>-)?(?P<gap> )?(?P<unit>(?:[^\W\d]|[%‰°$€£¥/]){1,12})?(?(open)\))"
+    r"(?P<minus>-)?(?P<gap> )?"
+    r"(?P<unit>(?:(?:[kKMGTP]|Mil|Bil|Tri) )?(?:[^\W\d]|[%‰°$€£¥/]){1,16})?(?(open)\))"
 )
 PLAIN = re.compile(r"[0-9]{1,20}[.,](?:[0-9]{1,2}|[0-9]{4,20})")
 """The usual case, whose mark can only be decimal."""
@@ -37,13 +38,13 @@ LONGEST = 400
 """The largest float, written out, has 309 digits."""
 
 SECONDS = {"ns": 1e-9, "μs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "mins": 60, "hour": 3600, "hours": 3600}
-SECONDS |= {"day": 86400, "days": 86400, "week": 604800, "weeks": 604800}
+SECONDS |= {"day": 86400, "days": 86400, "week": 604800, "weeks": 604800, "year": 31_536_000, "years": 31_536_000}
+SECONDS |= {"sec": 1, "secs": 1, "minute": 60, "minutes": 60, "h": 3600}
 PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "G": 1e9, "Bil": 1e9, "T": 1e12, "Tri": 1e12, "P": 1e15}
 PREFIXES |= {"Ki": 2**10, "Mi": 2**20, "Gi": 2**30, "Ti": 2**40, "Pi": 2**50}
-SCALED_UNITS = ("", "B", "B/s", "b", "b/s", "bps", "W", "Wh", "Hz", "req/s", "ops/s", "io/s", "p/s", "c/s")
-SCALES = {prefix + unit: (unit, factor) for unit in SCALED_UNITS for prefix, factor in PREFIXES.items()}
-SCALES |= {unit: ("s", factor) for unit, factor in SECONDS.items()}
-"""Grafana picks a unit for each cell. Each is here with its base unit and its size in that."""
+"""Grafana picks a prefix, or a unit of time, for each cell."""
+KNOWN = {prefix + unit for unit in ("", "B", "b", "bps", "W", "Wh", "Hz") for prefix in PREFIXES} | SECONDS.keys()
+"""Units that may touch their number."""
 
 
 class Written(NamedTuple):
@@ -72,7 +73,7 @@ def parse(cell: str) -> Written | None:
     match = NUMBER.fullmatch(text.strip().removeprefix("'")) if len(text) <= LONGEST else None
     if match is None:
         return None
-    if match["unit"] and not match["gap"] and match["unit"].isalpha() and match["unit"] not in SCALES:
+    if match["unit"] and not match["gap"] and match["unit"].isalpha() and match["unit"] not in KNOWN:
         return None  # A name, such as 5xx.
     digits = re.sub("[ '’]", "", match["digits"])
     marks = "".join(mark for mark, pattern in GROUPED.items() if pattern.fullmatch(digits))
@@ -137,7 +138,7 @@ def _assume(column: Column, numbers: list[Written | None], convention: Conventio
         return mark
     row = column.find(mark)
     raise UserError(
-        f"Line {column.line(row)}: in {quote(column.cell(row))}, '{mark}' may be the decimal mark or may group"
+        f"{column.place(row)}: in {quote(column.cell(row))}, '{mark}' may be the decimal mark or may group"
         " thousands. Name the decimal mark with --decimal . or --decimal ,"
     )
 
@@ -148,10 +149,18 @@ def _unit_factors(column: Column, numbers: list[Written | None], notes: list[str
     units = counts.keys() - {""}
     if not units:
         return {"": 1.0}
-    if all(unit in SCALES for unit in units) and len(bases := {SCALES[unit][0] for unit in units}) == 1:
-        base = bases.pop()
-        if len(units) > 1 or (not base and "" in counts):
-            notes.append(f"Column {quote(column.name)} mixes units, so it is read in {base or 'plain numbers'}.")
-            return {unit: SCALES[unit][1] for unit in units} | ({} if base else {"": 1.0})
+    readings = {unit: _readings(unit) for unit in counts}
+    bases = set.intersection(*(set(readings[unit]) for unit in units))
+    # A prefix that stands apart, as in "1.5K req/s", belongs to the number.
+    if bases and (len(units) > 1 or " " in min(units) or ("" in bases and "" in counts)):
+        base = min(bases, key=len)
+        notes.append(f"Column {quote(column.name)} mixes units, so it is read in {base or 'plain numbers'}.")
+        return {unit: sizes[base] for unit, sizes in readings.items() if base in sizes}
     usual = counts.most_common(1)[0][0]
     return {usual: 1.0} | (dict.fromkeys(counts, 1.0) if usual and len(units) == 1 else {})
+
+
+def _readings(unit: str) -> dict[str, float]:
+    """The base units that `unit` may be a multiple of, each with the multiple."""
+    readings = {unit[len(prefix) :].strip(): size for prefix, size in PREFIXES.items() if unit.startswith(prefix)}
+    return readings | ({"s": SECONDS[unit]} if unit in SECONDS else {})

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from enum import Enum
+from itertools import takewhile
 
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import headings, numbers
@@ -56,12 +57,12 @@ def has_figure(row: Row) -> bool:
     return any(holds(cell) not in (Holds.NOTHING, Holds.TEXT) for cell in row[:HEAD_COLUMNS])
 
 
-def most(answers: Iterator[bool]) -> bool:
+def _most(answers: Iterator[bool]) -> bool:
     counts = Counter(answers)
     return counts[True] > counts[False]
 
 
-def later_half(head: list[Row]) -> list[Row]:
+def _later_rows(head: list[Row]) -> list[Row]:
     """Rows that are data, if the file has any."""
     rows = [row for row in head if is_filled(row) and not is_comment(row)]
     figures = [row for row in rows if has_figure(row)] or rows
@@ -71,7 +72,7 @@ def later_half(head: list[Row]) -> list[Row]:
 def is_one_comma_column(lines: list[str], options: FileOptions) -> bool:
     """Whether lines such as `12,5` are one number each."""
     start = next((i for i, line in enumerate(lines) if COMMA_NUMBER.fullmatch(line)), None)
-    if start is None or not most(bool(COMMA_NUMBER.fullmatch(line)) for line in lines[start:]):
+    if start is None or not _most(bool(COMMA_NUMBER.fullmatch(line)) for line in lines[start:]):
         return False
     if start:
         return "," not in lines[start - 1] and all(map(numbers.parse, filter(COMMA_NUMBER.fullmatch, lines)))
@@ -87,7 +88,7 @@ def is_one_comma_column(lines: list[str], options: FileOptions) -> bool:
 
 def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
     """The row at which the data start, the row of headings as written, and each column's name."""
-    body = later_half(head)
+    body = _later_rows(head)
     if not any(map(has_figure, body)):
         if len(body) > 1:
             raise UserError(f"It has no numbers, only text such as {quote(' '.join(body[-1]))}.")
@@ -97,7 +98,7 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
     data = [i for i, row in enumerate(head) if is_filled(row) and not is_comment(row) and is_data(row)]
     if not data:
         raise UserError("Its rows have no common shape. Name what separates the cells with --delimiter.")
-    named = [i for i, row in enumerate(head) if _names_columns(row, width) and not is_data(row) and i < data[-1]]
+    named = [i for i, row in enumerate(head) if names_columns(row, width) and not is_data(row) and i < data[-1]]
     # Notes above the headings can look like data: "Exported,2024-01-05".
     start = next(i for i in data if not named or i > named[0])
     above = [i for i in range(start) if sum(map(bool, map(str.strip, head[i]))) >= min(2, width)]
@@ -110,15 +111,47 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
     place = (named or above)[-1]
     names = [headings.tidy(cell) for cell in head[place]]
     names[0] = names[0].removeprefix("#").strip()
-    below = [headings.tidy(cell) for cell in head[place + 1]] if place + 1 < start else []
-    if below and len(set(names[:width])) < len(names[:width]):  # Two rows of headings, a group above its members.
-        names = [
-            f"{name} {part}".strip() for name, part in zip(_fill_right(names), below + [""] * len(names), strict=False)
-        ]
+    stack = _rows_of_headings(head, place, start, width)
+    if len(stack) > 1 and len(set(names[1:width]) - {"", names[0]}) < width - 1:
+        names = _stacked_names(stack, names)
     # A first row that is only dirty or empty is still a row.
     while start - 1 > place and is_filled(head[start - 1]) and _is_dirty_data(head[start - 1]):
         start -= 1
     return start, head[place], names
+
+
+def _rows_of_headings(head: list[Row], place: int, start: int, width: int) -> list[Row]:
+    """The full rows of text that touch the row of headings at `place`."""
+
+    def is_heading(row: Row) -> bool:
+        dated = any(holds(cell) in (Holds.DATE, Holds.UNIX_TIME) for cell in row[:HEAD_COLUMNS])
+        return len(row) >= width and is_filled(row) and not is_comment(row) and not dated
+
+    above = list(takewhile(lambda row: is_heading(row) and is_filled(row[1:]), reversed(head[:place])))
+    rows = [*reversed(above), head[place], *takewhile(is_heading, head[place + 1 : start])]
+    return [[headings.tidy(cell) for cell in row] for row in rows]
+
+
+def _stacked_names(stack: list[Row], names: list[str]) -> list[str]:
+    """Names from several rows, where one cannot tell the columns apart. A group's name may stand above its first.
+
+    If each row says in its first cell what it is, as pandas writes them, one gives the metric and the others labels.
+    """
+    rows = [row + [""] * (len(names) - len(row)) for row in stack if is_filled(row[1:])]
+    rows[:-1] = [[row[0], *_fill_right(row[1:])] for row in rows[:-1]]
+    firsts = [row[0] for row in stack if row[0]]
+    time = next((name for name in firsts if headings.plain(name) in headings.TIME), names[0] or "".join(firsts[-1:]))
+    levels = [row for row in rows if row[0] and row[0] != time]
+    metrics = [row for row in levels if headings.plain(row[0]) in headings.METRIC][:1]
+    parts = [row for row in rows if row not in levels] + metrics or levels[-1:]
+    labels = [row for row in levels if row not in parts]
+    return [time] + [
+        headings.selector(
+            " ".join(row[at] for row in parts if row[at] and not row[at].startswith("Unnamed: ")),
+            {row[0]: row[at] for row in labels if row[at]},
+        )
+        for at in range(1, len(names))
+    ]
 
 
 def _fill_right(names: list[str]) -> Iterator[str]:
@@ -133,7 +166,7 @@ def _is_dirty_data(row: Row) -> bool:
     return (has_figure(row) or gap or (len(row) == 1 and _is_error_cell(row[0]))) and not is_comment(row)
 
 
-def _names_columns(row: Row, width: int) -> bool:
+def names_columns(row: Row, width: int) -> bool:
     cells = [cell for cell in row[:HEAD_COLUMNS] if cell.strip()]
     known = any(map(headings.is_known, cells))
     return known and len(cells) >= min(2, width) and not any(holds(c) in (Holds.DATE, Holds.UNIX_TIME) for c in cells)

@@ -27,7 +27,6 @@ MARKS = (
 )
 NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
     b"SQLite format": "an SQLite database",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
 }
@@ -90,7 +89,7 @@ def _read_all(file: IO[bytes]) -> bytes:
 
 
 def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    """The text in UTF-8, without byte-order marks, of which joined files have several."""
+    """The text in UTF-8, without byte-order marks, of which joined files have several, and with Unix line ends."""
     encoding = encoding or _wide_encoding(data)
     if encoding:
         data = _recode(data, encoding)
@@ -101,7 +100,8 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             data.decode()
         except UnicodeDecodeError as error:
             data = _from_code_page(data, error.start, notes)
-    return data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
+    data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,153 +1,150 @@
-"""From CSV text to columns: finds the delimiter, the headings and where the data begin."""
+"""From CSV text to columns."""
 
-import csv
-import io
-import re
-from collections.abc import Callable, Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
-from typing import Any
 
 import numpy as np
 
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import headings
-from breakoutd.feeds.files.column import TEXT, Column
-from breakoutd.feeds.files.options import FileOptions
-from breakoutd.feeds.files.shape import (
-    Holds,
-    Row,
-    find_headings,
-    has_figure,
-    holds,
-    is_comment,
-    is_filled,
-    is_one_comma_column,
-    later_half,
-    most,
-)
+from breakoutd.feeds.files.column import TEXT, Column, ColumnBuilder
+from breakoutd.feeds.files.delimiters import blocks, checked, head, reader
+from breakoutd.feeds.files.sections import Section
+from breakoutd.feeds.files.shape import Row, find_headings, has_figure, is_comment, is_filled
+from breakoutd.feeds.files.tabular import Table
 from breakoutd.feeds.limits import MAX_CELLS
-from breakoutd.feeds.reasons import quote
 
-HEAD_ROWS = 200
-"""Rows that tell the file's shape. Titles and notes above the data must be fewer than half of them."""
 CHUNK_ROWS = 500
 """Few enough that a chunk's lists are gone before the garbage collector takes an interest in them."""
-
-DELIMITERS = "\t;|,"
-"""A comma comes last, because with any of the others it may be a decimal mark."""
-DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-NO_DELIMITER = "\x1f"
-
-EXCEL_HINT = re.compile(rb'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', re.IGNORECASE)
-GAP = re.compile(rb"(?<=\S) ++(?!\d\d?:\d\d|[AP]M\b)(?=\S)")
-"""Spaces between cells, as opposed to those before a time of day."""
+NEWLINE = ord("\n")
 
 
-class Table:
-    """A file's data rows. Blank lines, comments and repeats of the headings are not among them."""
+def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Callable[[int], None]) -> Table:
+    """The data rows under one heading, without blank lines and comments. `advance` is told of the bytes done."""
+    first = sections[0]
+    rows = head(blocks(data, first.start, first.end), delimiter)
+    skipped, heading, names = find_headings(rows)
+    body = first.start
+    for _ in range(skipped + "".join(chain.from_iterable(rows[:skipped])).count("\n")):
+        body = data.find(b"\n", body) + 1
+    cells = _Cells(delimiter, heading, len(names), quotes_gaps=len(names) == 1 and b'\n""' in data)
+    parts: dict[tuple[str, bytes], int] = {}
+    codes, ends = [], [0]
+    for section in sections:
+        start = body if section is first else section.body
+        cells.line = section.lines_before + data.count(b"\n", section.start, start)
+        text = _telling(blocks(data, start, section.end), advance)
+        if data.find(b'"', start, section.end) < 0:
+            for block in text:
+                cells.add_block(block)
+        else:  # A quoted cell may run over the end of a block.
+            cells.add_rows(text)
+        # A section that starts just as another does is a copy of it.
+        codes.append(parts.setdefault((section.title, data[start : data.find(b"\n", start)]), len(parts)))
+        ends.append(cells.count)
+    place = cells.lines.place
+    columns = [builder.column(names[at], at + 1, place) for at, builder in enumerate(cells.builders)]
+    table = Table(columns, cells.overfull, semicolons=delimiter == ";")
+    # The row of headings might be a damaged row of data.
+    table.doubtful_headings = has_figure(names) and not any(map(headings.is_known, names))
+    if len(parts) > 1:
+        titles = [title for title, _ in parts]
+        table.titled = all(titles) and len(set(titles)) > 1
+        texts = np.array([title if table.titled else str(at) for at, title in enumerate(titles, 1)], TEXT)
+        table.sections = Column("section", 0, texts, np.repeat(codes, np.diff(ends)).astype(np.int32), place)
+    return table
 
-    def __init__(self, data: bytes, options: FileOptions, progress: Callable[[float], None]) -> None:
-        delimiter = DELIMITER_NAMES.get(options.delimiter or "", options.delimiter)
-        if delimiter and (len(delimiter) > 1 or delimiter in '"\r\n'):
-            raise UserError(f"--delimiter {quote(delimiter)} is not one character, tab or space.")
-        if hint := EXCEL_HINT.match(data):
-            data, delimiter = data[hint.end() :], delimiter or hint[1].decode(errors="replace")
-        self._data = data
-        self.delimiter = delimiter or self._find_delimiter(options)
-        if self.delimiter == " ":
-            self._data, self.delimiter = GAP.sub(b"\t", data), "\t"
-        head = self._head(self.delimiter)
-        self._start, self._heading_row, names = find_headings(head)
-        self._width = len(names)
+
+def _telling(parts: Iterable[bytes], advance: Callable[[int], None]) -> Iterator[bytes]:
+    for part in parts:
+        yield part
+        advance(len(part))
+
+
+class _Lines:
+    """On which line each row is. It keeps only the rows at which the count of other lines changes."""
+
+    def __init__(self) -> None:
+        self._rows, self._leads = [0], [0]
+
+    def note(self, row: int, line: int) -> None:
+        if line - row != self._leads[-1]:
+            self._rows.append(row)
+            self._leads.append(line - row)
+
+    def place(self, row: int) -> str:
+        return f"Line {row + self._leads[bisect_right(self._rows, row) - 1]}"
+
+
+class _Cells:
+    def __init__(self, delimiter: str, heading: Row, width: int, quotes_gaps: bool) -> None:
+        self._delimiter, self._heading, self._width, self._quotes_gaps = delimiter, heading, width, quotes_gaps
+        self.builders = [ColumnBuilder(width) for _ in range(width)]
+        self.lines = _Lines()
         self.overfull: list[int] = []
-        """Rows with more cells than there are columns."""
-        self.columns = [
-            Column(name, number, cells, self.line)
-            for number, (name, cells) in enumerate(zip(names, self._read_columns(progress), strict=True), 1)
-        ]
-        self.doubtful_headings = has_figure(names) and not any(map(headings.is_known, names))
-        """Whether the row of headings might be a damaged row of data."""
+        self.count = self.line = 0
+        """The rows and the lines so far."""
 
-    def line(self, row: int) -> int:
-        reader = self._reader(self.delimiter)
-        next(islice(filter(self._is_data, islice(reader, self._start, None)), row, None), None)
-        return int(reader.line_num)
+    def add_block(self, block: bytes) -> None:
+        """Lines with no quotes. If each has a cell for each column, one `split` does, several times as fast."""
+        mark, codes = self._delimiter, np.frombuffer(block, np.uint8)
+        ends = codes[(codes == NEWLINE) | (codes == ord(mark))] == NEWLINE if mark.isascii() else np.zeros(1, np.bool_)
+        if (
+            block[-1] == NEWLINE
+            and len(ends) == self._width * ends.sum()
+            and ends[self._width - 1 :: self._width].all()
+        ):
+            text = block[:-1].decode(errors="replace").replace("\n", mark)
+            cells = text.split(mark)
+            if " " in text and mark + " " in text:
+                cells = [cell.lstrip(" ") for cell in cells]
+            if self._add_if_plain(cells):
+                return
+        self.add_rows([block])
 
-    def _reader(self, delimiter: str, source: io.BytesIO | None = None) -> Any:
-        text = io.TextIOWrapper(source or io.BytesIO(self._data), encoding="utf-8", newline="")
-        return csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    def add_rows(self, parts: Iterable[bytes]) -> None:
+        source, lines_before = reader(parts, self._delimiter), self.line
+        rows = checked(source, lines_before)
+        while chunk := list(islice(rows, CHUNK_ROWS)):
+            regular = lines_before + source.line_num - self.line == len(chunk) and set(map(len, chunk)) == {self._width}
+            if not (regular and self._add_if_plain(list(chain.from_iterable(chunk)))):
+                self._add(list(chain.from_iterable(self._data_rows(chunk))))
 
-    def _head(self, delimiter: str) -> list[Row]:
-        head: list[Row] = []
-        filled = 0
-        for row in _checked(self._reader(delimiter)):
-            head.append(row)
-            if (filled := filled + is_filled(row)) == HEAD_ROWS:
-                break
-        return head
+    def _add_if_plain(self, cells: list[str]) -> bool:
+        """Add full rows, a line each, unless one of them may be empty, a comment or the headings."""
+        firsts = cells[:: self._width]
+        if min(firsts) < "$" or (self._heading and self._heading[0] in firsts):
+            return False
+        self.lines.note(self.count, self.line + 1)
+        self.line += len(firsts)
+        self._add(cells)
+        return True
 
-    def _find_delimiter(self, options: FileOptions) -> str:
-        lines = [row[0] for row in self._head(NO_DELIMITER) if is_filled(row)] if b'"' not in self._data[:4096] else []
-        for delimiter in DELIMITERS:
-            rows = later_half(self._head(delimiter))
-            if most(len(row) > 1 and has_figure(row) for row in rows):
-                return NO_DELIMITER if delimiter == "," and is_one_comma_column(lines, options) else delimiter
-        later = lines[len(lines) // 2 :]
-        spaced = [GAP.sub(b"\t", line.encode()).decode().split("\t") for line in later if holds(line) == Holds.TEXT]
-        if 2 * sum(len(row) > 1 and has_figure(row) for row in spaced) > len(later):
-            return " "
-        return NO_DELIMITER
+    def _add(self, cells: list[str]) -> None:
+        self.count += len(cells) // self._width
+        if self.count * self._width > MAX_CELLS:
+            raise UserError(f"It has more than {MAX_CELLS:,} cells. Split it.")
+        for at, builder in enumerate(self.builders):
+            builder.add(cells[at :: self._width])
+
+    def _data_rows(self, chunk: list[Row]) -> Iterator[Row]:
+        number = self.count
+        for row in chunk:
+            self.line += 1
+            if self._is_data(row):
+                self.lines.note(number, self.line)
+                if is_filled(row[self._width :]):
+                    self.overfull.append(number)
+                number += 1
+                yield row[: self._width] + [""] * (self._width - len(row))
+            for cell in row if "\n" in "".join(row) else ():
+                inner = [text.split(self._delimiter) for text in cell.split("\n")[1:]]
+                if any(len(cells) >= self._width and has_figure(cells) for cells in inner):
+                    raise UserError(f"Line {self.line}: a quote is opened and not closed.")
+                self.line += len(inner)
 
     def _is_data(self, row: Row) -> bool:
         if self._width == 1 and row == [""]:  # How CSV writers mark a missing value in a single column.
             return self._quotes_gaps
-        return is_filled(row) and row != self._heading_row and not is_comment(row)
-
-    def _read_columns(self, progress: Callable[[float], None]) -> list[Any]:
-        self._quotes_gaps = b'\n""' in self._data
-        source = io.BytesIO(self._data)
-        reader = self._reader(self.delimiter, source)
-        rows = _checked(reader)
-        next(islice(rows, self._start, self._start), None)
-        parts: list[Any] = []
-        count, lines_before = 0, reader.line_num
-        unusual = {"", self._heading_row[0]} if self._heading_row else {""}
-        while chunk := list(islice(rows, CHUNK_ROWS)):
-            if reader.line_num - lines_before > len(chunk):
-                self._check_quotes(chunk, lines_before)
-            lines_before = reader.line_num
-            regular = set(map(len, chunk)) == {self._width}
-            if not regular or not unusual.isdisjoint(firsts := [row[0] for row in chunk]) or min(firsts) < "$":
-                chunk = [self._fit(row, count + i) for i, row in enumerate(filter(self._is_data, chunk))]
-            count += len(chunk)
-            if count * self._width > MAX_CELLS:
-                raise UserError(f"It has more than {MAX_CELLS:,} cells. Split it.")
-            parts.append(np.array(list(chain.from_iterable(chunk)), TEXT))
-            progress(0 if source.closed else source.tell() / len(self._data))
-        return list(np.concatenate(parts).reshape(count, self._width).T)
-
-    def _fit(self, row: Row, number: int) -> Row:
-        if is_filled(row[self._width :]):
-            self.overfull.append(number)
-        return row[: self._width] + [""] * (self._width - len(row))
-
-    def _check_quotes(self, chunk: list[Row], line: int) -> None:
-        """A quote that is never closed swallows the rows after it."""
-        for row in chunk:
-            line += 1
-            for cell in row:
-                _, *inner = re.split(r"\r\n|\r|\n", cell)
-                split = (text.split(self.delimiter) for text in inner)
-                if any(len(cells) >= self._width and has_figure(cells) for cells in split):
-                    raise UserError(f"Line {line}: a quote is opened and not closed.")
-                line += len(inner)
-
-
-def _checked(reader: Any) -> Iterator[Row]:
-    try:
-        yield from reader
-    except csv.Error:
-        size = csv.field_size_limit()
-        raise UserError(
-            f"Line {reader.line_num}: a cell runs past {size:,} characters. Is a quote left open?"
-        ) from None
+        return is_filled(row) and row != self._heading and not is_comment(row)

@@ -1,76 +1,105 @@
 """Samples from a table: a column of values, a column per metric, or a row per sample."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from breakoutd.errors import UserError
-from breakoutd.feeds.files import headings, numbers
-from breakoutd.feeds.files.column import Column
+from breakoutd.feeds.files import grouping, headings, numbers
+from breakoutd.feeds.files.column import Codes, Column
 from breakoutd.feeds.files.contents import Contents, check_losses, count_of, untimed
-from breakoutd.feeds.files.dates import find_zone, read_times, to_utc
+from breakoutd.feeds.files.csv_exports import as_exported
+from breakoutd.feeds.files.dates import Flags, Times, find_zone, read_times, to_utc, zone_of_heading
 from breakoutd.feeds.files.layout import Layout, find_layout, listed, title
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.sorting import in_time_order, is_newest_first
-from breakoutd.feeds.files.table import Table
 from breakoutd.feeds.names import check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import Refused, quote
 from breakoutd.feeds.times import NO_TIME, latest_allowed
 from breakoutd.samples import Batch, Series
 
-Codes = NDArray[np.int64]
-Flags = NDArray[np.bool_]
-
-SPLITTING_SHARE = 0.7
-"""Of the time that reading takes, for the progress bar."""
+Floats = NDArray[np.float64]
+Places = NDArray[np.int64]
 
 
-def read_csv(
-    data: bytes, name: str, options: FileOptions, progress: Callable[[float], None], notes: list[str]
-) -> Contents:
+@dataclass(slots=True)
+class Table:
+    """Rows of data from CSV, JSON or Parquet."""
+
+    columns: list[Column]
+    overfull: list[int] = field(default_factory=list)
+    """Rows with more cells than there are columns."""
+    semicolons: bool = False
+    doubtful_headings: bool = False
+    sections: Column | None = None
+    """If the headings repeat, under which of them each row stands."""
+    titled: bool = False
+    """Whether the sections have titles of their own."""
+
+
+def read_samples(table: Table, name: str, options: FileOptions, notes: list[str]) -> Contents:
     """`name` is the metric where the table names none."""
-    zone = find_zone(options.timezone) if options.timezone else None
-    table = Table(data, options, lambda done: progress(done * SPLITTING_SHARE))
+    zone: tzinfo | None = find_zone(options.timezone) if options.timezone else None
     if table.doubtful_headings:
         notes.append(f"These are taken as headings, not as data: {listed(table.columns)}.")
-    usable = np.ones(len(table.columns[0].cells), np.bool_)
+    usable = np.ones(len(table.columns[0]), np.bool_)
     usable[table.overfull] = False
     hint = "If a comma is the decimal mark, the values need quotes. Otherwise pass --delimiter."
     _report(table.columns[0], ~usable, lambda _: f"there are more than {len(table.columns)} cells", hint, notes)
-    layout = find_layout(table.columns, options)
+    columns, options = as_exported(table.columns, options)
+    if table.sections and table.sections.name in options.label_columns:
+        columns = [*columns, table.sections]
+    layout = find_layout(columns, options)
     times, local = _read_times(layout.time, usable, options, notes) if layout.time else (None, usable)
     if layout.metric:
-        nameless = usable & (np.strings.strip(layout.metric.cells) == "")
+        nameless = usable & layout.metric.by_row(np.strings.strip(layout.metric.texts) == "")
         _report(layout.metric, nameless, lambda _: "the metric has no name", "Pass --metric-column.", notes)
         usable &= ~nameless
+    if 2 * np.count_nonzero(usable) < len(usable):
+        raise UserError(" ".join(["Most of its rows cannot be read.", *notes]))
     values = _read_values(table, layout, usable, options, notes)
-    labels, groups = _group_rows(layout, times, usable, notes)
-    if times is not None and zone:
+    layout, groups = _group_rows(table, layout, times, values[layout.values[-1]], usable, notes)
+    if times is not None and layout.time and local.any() and (zone := zone or zone_of_heading(layout.time.name, notes)):
         rows = np.flatnonzero(usable & local)
         rows = rows[::-1] if is_newest_first(groups[rows], times[rows]) else rows
         times[rows] = to_utc(times[rows], groups[rows], zone)
 
-    rows, places = np.nonzero(np.isfinite(values) & usable[:, None])
-    first, which = _number(groups[rows] * len(layout.values) + places)
-    series = [
-        _name_series(layout, labels, row, place, name) for row, place in zip(rows[first], places[first], strict=True)
-    ]
-    stamps = untimed(groups)[rows] if times is None else times[rows]
-    batch = Batch(series, which.astype(np.int32), stamps, values[rows, places])
+    stamps = untimed(groups) if times is None else times
+    batch, rows = _as_batch(layout, groups, stamps, [values[column] for column in layout.values], usable, name)
     batch, rows = _merge_and_drop_buckets(batch, rows, notes)
+    commit = layout.commit.cell if layout.commit else None
     if times is None:
-        return Contents(batch, rows, False, notes)
-    return in_time_order(batch, rows, int(np.flatnonzero(usable).max(initial=0)), notes, table.line)
+        return Contents(batch, rows, False, notes, commit=commit)
+    return in_time_order(batch, rows, len(usable) - 1 - int(usable[::-1].argmax()), notes, columns[0].place, commit)
+
+
+def _as_batch(
+    layout: Layout, groups: Codes, times: Times, columns: list[Floats], usable: Flags, name: str
+) -> tuple[Batch, Places]:
+    """The samples, row by row, and the row of each."""
+    width = len(columns)
+    present = np.stack([np.isfinite(values) & usable for values in columns], axis=1)
+    if width == 1 and present.all():  # The longest files are like this, and need no copies.
+        first, which = grouping.numbered(groups)
+        rows, values, places = np.arange(len(times)), columns[0], np.zeros(len(first), np.int64)
+    else:
+        rows, places = np.nonzero(present)
+        first, which = grouping.numbered(groups[rows].astype(np.int64) * width + places)
+        times, values, places = times[rows], np.stack(columns, axis=1)[present], places[first]
+    series = [_name_series(layout, row, place, name) for row, place in zip(rows[first], places.tolist(), strict=True)]
+    return Batch(series, which, times, values), rows
 
 
 def _report(column: Column, bad: Flags, problem: Callable[[str], str], hint: str, notes: list[str]) -> None:
     if count := int(np.count_nonzero(bad)):
         row = int(np.argmax(bad))
-        check_losses(count, len(bad), f"Line {column.line(row)}: {problem(quote(column.cell(row)))}.", hint, notes)
+        check_losses(count, len(bad), f"{column.place(row)}: {problem(quote(column.cell(row)))}.", hint, notes)
 
 
-def _read_times(column: Column, usable: Flags, options: FileOptions, notes: list[str]) -> tuple[Codes, Flags]:
+def _read_times(column: Column, usable: Flags, options: FileOptions, notes: list[str]) -> tuple[Times, Flags]:
     """Clears `usable` for rows without a time."""
     times, local = read_times(column, options, notes)
     hint = "Check --date-order." if options.date_order else "Name the times with --time-column, or pass none."
@@ -79,10 +108,10 @@ def _read_times(column: Column, usable: Flags, options: FileOptions, notes: list
     future = usable & (times > latest_allowed())
     if 2 * np.count_nonzero(future) > np.count_nonzero(usable):
         row = int(np.argmax(future))
-        notes.append(f"Line {column.line(row)}: {quote(column.cell(row))} is in the future. A service would refuse it.")
+        notes.append(f"{column.place(row)}: {quote(column.cell(row))} is in the future. A service would refuse it.")
     elif future.any():
         row = int(np.argmax(future))
-        where = f"Line {column.line(row)}: {quote(column.cell(row))} is in the future."
+        where = f"{column.place(row)}: {quote(column.cell(row))} is in the future."
         notes.append(f"{where} Skipped {count_of(int(np.count_nonzero(future)), 'row')}.")
         usable &= ~future
     return times, local
@@ -90,63 +119,46 @@ def _read_times(column: Column, usable: Flags, options: FileOptions, notes: list
 
 def _read_values(
     table: Table, layout: Layout, usable: Flags, options: FileOptions, notes: list[str]
-) -> NDArray[np.float64]:
-    """A row for each row and a column for each column of values."""
+) -> dict[Column, Floats]:
     shown = {numbers.shown_mark(map(numbers.parse, column.sample())) for column in layout.values} - {None}
-    convention = numbers.Convention(options.decimal, shown.pop() if len(shown) == 1 else None, table.delimiter == ";")
+    convention = numbers.Convention(options.decimal, shown.pop() if len(shown) == 1 else None, table.semicolons)
     hint = "Check --decimal." if options.decimal else "Save plain numbers, or choose columns with --value-column."
-    columns, empty = [], 0
+    columns, empty = {}, 0
     for column in layout.values:
         values, bad = numbers.read_numbers(column, convention, notes)
         _report(column, bad & usable, lambda cell: f"{cell} is not a number", hint, notes)
         empty += int(np.count_nonzero(usable & ~bad & ~np.isfinite(values)))
-        columns.append(values)
+        columns[column] = values
     if empty:
         notes.append(f"Skipped {count_of(empty, 'cell')} with no finite value.")
-    return np.stack(columns, axis=1)
+    return columns
 
 
-def _number(keys: Codes) -> tuple[Codes, Codes]:
-    """Number the different keys in order of appearance. Returns where each first appears, and each row's number."""
-    _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return first[order], np.argsort(order)[codes]
-
-
-def _split(groups: Codes, column: Column) -> Codes:
-    cells, codes = column.distinct()
-    tidied: dict[str, int] = {}
-    codes = np.array([tidied.setdefault(headings.tidy(cell), len(tidied)) for cell in cells])[codes]
-    return _number(groups * len(tidied) + codes)[1] if groups.any() else codes
-
-
-def _group_rows(layout: Layout, times: Codes | None, usable: Flags, notes: list[str]) -> tuple[list[Column], Codes]:
-    """The columns that are labels, and a number for each row that is the same for the same metric and labels."""
-    groups = np.zeros(len(usable), np.int64)
-    for column in [layout.metric, *layout.labels] if layout.metric else layout.labels:
-        groups = _split(groups, column)
+def _group_rows(
+    table: Table, layout: Layout, times: Times | None, values: Floats, usable: Flags, notes: list[str]
+) -> tuple[Layout, Codes]:
+    """The layout with all of its labels, and a number for each row that is the same for the same metric and labels."""
+    groups = np.zeros(len(usable), np.int32)
     labels, ignored = list(layout.labels), list(layout.unused)
-    for column in layout.others:
-        finer = _split(groups, column)
-        # A status or a remark would cut a series in pieces. A label separates rows that share a time.
-        if times is not None and _separates(groups[usable], finer[usable], times[usable]):
-            labels.append(column)
-            groups = finer
-        elif finer.max() > groups.max():
-            ignored.append(column)
+    for column in [layout.metric, *labels] if layout.metric else labels:
+        groups = grouping.split(groups, column)
+    sections = table.sections if table.sections not in labels else None
+    if layout.others or layout.numerals or sections:
+        if times is None:
+            times = layout.commit.distinct()[1].astype(np.int64) if layout.commit else np.arange(len(usable))
+        rows = grouping.Rows(groups, usable, times, values)
+        labels += rows.take_texts(layout.others)
+        labels += rows.take_numbers(layout.numerals)
+        labels += [sections] if sections and rows.take_sections(sections) else []
+        texts = layout.others + ([sections] if sections and table.titled else [])
+        ignored = [column for column in ignored + list(filter(rows.varies, texts)) if column not in labels]
+        groups = rows.groups
     if ignored:
         notes.append(f"Ignored {count_of(len(ignored), 'column')}: {listed(ignored)}. See --label-column.")
-    return labels, groups
+    return replace(layout, labels=labels, values=[each for each in layout.values if each not in labels]), groups
 
 
-def _separates(groups: Codes, finer: Codes, times: Codes) -> bool:
-    moments = _number(times)[1]
-    before, after = (len(np.unique(codes * len(times) + moments)) for codes in (groups, finer))
-    repeated = len(np.unique(finer)) <= len(finer) / 2
-    return repeated and after - before > len(times) / 20
-
-
-def _name_series(layout: Layout, labels: list[Column], row: int, place: int, file_name: str) -> Series:
+def _name_series(layout: Layout, row: int, place: int, file_name: str) -> Series:
     column = layout.values[place]
     generic = headings.plain(column.name) in headings.VALUE or not column.name or column.name == "0"
     several = len(layout.values) > 1
@@ -159,18 +171,18 @@ def _name_series(layout: Layout, labels: list[Column], row: int, place: int, fil
         metric, pairs = headings.split_selector(column.name)
     if column in layout.repeated:
         pairs["column"] = str(column.number)  # Grafana repeats a legend for different series.
-    for label in labels:
+    for label in layout.labels:
         if text := headings.tidy(label.cell(row)):
             pairs[label.name or f"column{label.number}"] = text
     metric = metric or file_name
     try:
         check_names(metric, pairs)
     except Refused as error:
-        raise UserError(f"Line {column.line(row)}, column {title(column)}: {error.detail}") from None
+        raise UserError(f"{column.place(row)}, column {title(column)}: {error.detail}") from None
     return Series.of(metric, pairs, guess_kind(metric))
 
 
-def _merge_and_drop_buckets(batch: Batch, rows: Codes, notes: list[str]) -> tuple[Batch, Codes]:
+def _merge_and_drop_buckets(batch: Batch, rows: Places, notes: list[str]) -> tuple[Batch, Places]:
     """Two spellings may name one series. Buckets go, as they would on the way into a service."""
     wanted = {series.id: series for series in batch.series if not is_bucket(series.metric, series.labels)}
     if len(wanted) == len(batch.series):

@@ -28,6 +28,10 @@ class Quota:
     def full(self) -> bool:
         return self.used >= self.limit or self.used_bytes >= self.byte_limit
 
+    def capacity(self) -> int:
+        """How many series there is room for, if the rest are like those held."""
+        return min(self.limit, max(1, self.used) * self.byte_limit // max(1, self.used_bytes))
+
     def admit(self, series: Series) -> bool:
         """Count a new series, if there is room."""
         size = self._bytes(series)

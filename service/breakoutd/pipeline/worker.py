@@ -62,6 +62,7 @@ class Worker:
         self._saved: CheckpointRef | None = None
         self._unsaved_samples = 0
         self._unpublished: Findings | None = None
+        self._working = asyncio.Lock()
         if holds_up_readiness:
             context.health.waiting(self._name, "restoring windows")
 
@@ -72,6 +73,12 @@ class Worker:
         finally:
             self._context.health.forget(self._name)
             self._discard()
+
+    async def published(self) -> None:
+        """Wait until the events of all that the shard has taken so far are published. Raises `Unavailable`."""
+        async with self._working:
+            if self._unpublished and self._unpublished.events:
+                raise Unavailable(f"{self._name} has breakouts that are not published yet", "replica")
 
     async def _attempt(self) -> None:
         try:
@@ -86,8 +93,9 @@ class Worker:
         await self._publish()
         async with aclosing(self._backend.follow(self.partition, self._offset)) as batches:
             async for batch in batches:
-                await self._detect(shard, batch)
-                await self._publish()
+                async with self._working:
+                    await self._detect(shard, batch)
+                    await self._publish()
                 leaving = self._context.stopping.is_set()
                 if (leaving and self.unsaved_since is not None) or self._checkpoint_due(shard):
                     await self._checkpoint(shard, leaving)

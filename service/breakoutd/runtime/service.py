@@ -229,7 +229,7 @@ class Service:
 
         telemetry.READY.set_function(lambda: not self.health.troubles())
         telemetry.SERIES.set_function(lambda: self._context.quota.used)
-        telemetry.SERIES_LIMIT.set(self.settings.max_series)
+        telemetry.SERIES_LIMIT.set_function(self._context.quota.capacity)
         telemetry.PARTITIONS.set_function(lambda: len(self.workers))
         telemetry.QUEUE_DEPTH.set_function(lambda: sum(worker.queued for worker in self.workers.values()))
         telemetry.HELD.set_function(lambda: sum(w.shard.order.size for w in self.workers.values() if w.shard))

@@ -33,6 +33,7 @@ def test_max_series_bounds_memory_whatever_the_series_are_like(shape, monkeypatc
     assert 0.5 * room.byte_limit < taken < 1.2 * room.byte_limit
     assert findings.dropped["series_limit"] == LIMIT + 10 - room.used
     assert (room.used == LIMIT) == (shape == "ordinary")
+    assert room.used - 1 <= room.capacity() <= room.used
 
     used, loader = room.used_bytes, checkpoint.Loader(copy := Shard(settings, room), "the checkpoint")
     for part in checkpoint.dump(shard, 0):

@@ -82,7 +82,7 @@ class Deliveries:
         Each is parsed as it is taken, which a thread can do.
         """
         last = await self._index.last_sequence()
-        await self._index.settle()
+        await open_rule.settle(self._index)
         rows = await self._rows(
             "SELECT event, grouped, body FROM breakouts LEFT JOIN notes ON notes.kind = ? AND key = id "
             f"WHERE {open_rule.test} AND +sequence <= ? AND grouped NOT NULL AND (major OR ?) "

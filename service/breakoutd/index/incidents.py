@@ -17,7 +17,7 @@ from breakoutd.index.database import Database
 from breakoutd.index.grouping import LONGEST
 from breakoutd.index.markers import LabelTally, Marker
 from breakoutd.index.open_breakouts import BreakoutStatus, OpenRule
-from breakoutd.index.places import GAP
+from breakoutd.index.places import GAP, HOUR
 from breakoutd.index.store import SCHEMA, Index, Selection
 from breakoutd.index.suspects import SUSPECTS, Suspect, read_suspects
 
@@ -25,6 +25,8 @@ MOST_METRICS = 10
 MOST_MARKERS = 5
 SPANS_AT_ONCE = 200
 """A search that finds little gives the database back this often, since detection may be waiting for it."""
+FIRST_SETTLED = 6 * HOUR
+"""A replica that has just started groups this much of the past for a list, and then more until the list is full."""
 
 Rank = tuple[int, int, float, str]
 """A breakout's place in its incident: 1 if it is minor, when it began, its size negated, and its id."""
@@ -85,7 +87,19 @@ class Incidents:
 
     async def newest(self, limit: int, before: tuple[int, str] = (markers.FOREVER, "")) -> list[Span]:
         """Those with a selected breakout, newest first. `before` is the start and id of the last of the page before."""
-        await self.index.settle()
+        if self.only_open:
+            await self.open_rule.settle(self.index)
+            return await self._newest(limit, before)
+        reach = FIRST_SETTLED
+        while True:
+            since = min(before[0], self.open_rule.moment) - reach
+            has_earlier = await self.index.settle(since)
+            found = await self._newest(limit, before)
+            if not has_earlier or (len(found) == limit and found[-1].began >= since):
+                return found
+            reach *= 4
+
+    async def _newest(self, limit: int, before: tuple[int, str]) -> list[Span]:
         where, parameters = self._where("incidents.id")
         tests = ["(began, id) < (?, ?)"]
         tests += [f"major = {self.severity == 'major':d}"] if self.severity else []
@@ -108,7 +122,9 @@ class Incidents:
 
     async def around(self, event_id: str) -> Span | None:
         """The incident of a breakout. An incident's own id finds it even once that breakout is past retention."""
-        await self.index.settle()
+        query = "SELECT timestamp FROM breakouts WHERE id = ?1 OR incident = ?1 OR grouped = ?1 LIMIT 1"
+        for (began,) in await self.index.database.rows(query, (event_id,)):
+            await self.index.settle(began, began)
         found = (
             "SELECT grouped FROM breakouts WHERE id = ?1 UNION ALL SELECT id FROM incidents WHERE id = ?1 "
             "UNION ALL SELECT grouped FROM breakouts WHERE incident = ?1 LIMIT 1"
@@ -180,6 +196,7 @@ async def of_events(events: Sequence[Event]) -> list[Incident]:
         await index.database.run(lambda connection: connection.executescript(SCHEMA))
         await index.add_events([(event, clock.from_datetime(event.major_at or event.detected_at)) for event in events])
         incidents = Incidents(index, OpenRule(markers.FOREVER, 0), Selection())
+        await index.settle()
         return [one for span in await incidents.newest(len(events)) if (one := await incidents.describe(span, []))]
     finally:
         await index.database.close()

@@ -4,6 +4,7 @@ A breakout is open from its confirmation, and anew from when it proves major, un
 has passed. That goes by the samples' own timestamps, so old history opens nothing, whenever it is read.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,7 +13,8 @@ from pydantic import ConfigDict, Field
 
 from breakoutd import clock, events
 from breakoutd.events import Event
-from breakoutd.index.store import Index
+from breakoutd.index.places import HOUR
+from breakoutd.index.store import Index, Selection
 from breakoutd.samples import SECOND
 from breakoutd.settings import Settings
 
@@ -46,17 +48,46 @@ class OpenRule:
         return cls(clock.now(), round(settings.resolve_after * SECOND))
 
     @property
+    def recovery(self) -> str:
+        return f"coalesce(opened_at - undoes_at <= {max(RECOVERY, self.lifetime):d}, 0)"
+
+    @property
     def test(self) -> str:
-        recovery = f"coalesce(opened_at - undoes_at <= {max(RECOVERY, self.lifetime):d}, 0)"
-        return f"(opened_at > {self.moment - self.lifetime:d} AND reverted_by IS NULL AND NOT {recovery})"
+        return f"(opened_at > {self.moment - self.lifetime:d} AND reverted_by IS NULL AND NOT {self.recovery})"
 
     @property
     def columns(self) -> str:
         return f"event, {self.test}, reverted_by"
 
+    async def settle(self, index: Index) -> None:
+        """Put the open breakouts in their incidents."""
+        for (hour,) in await index.database.rows(
+            f"SELECT DISTINCT +timestamp / {HOUR} FROM breakouts WHERE {self.test}"
+        ):
+            await index.settle(hour * HOUR, hour * HOUR)
+
     async def follow(self, index: Index, event_id: str) -> BreakoutStatus | None:
         rows = await index.database.rows(f"SELECT {self.columns} FROM breakouts WHERE id = ?", (event_id,))
         return BreakoutStatus.from_row(*rows[0]) if rows else None
+
+    async def departures(
+        self, index: Index, selection: Selection, labels: Sequence[tuple[str, str]], limit: int
+    ) -> list[BreakoutStatus]:
+        """The breakouts that are no recovery, open or not: the major ones first, and then the earliest.
+
+        Each has the `labels`, or is of a merged series and has them in its own and a member's together.
+        """
+        where, parameters = selection.as_sql()
+        has = "EXISTS (SELECT 1 FROM json_each({}) WHERE key = ? AND value = ?)"
+        own = " AND ".join(["1", *[has.format("labels")] * len(labels)])
+        together = " AND ".join(["1", *[has.format("json_patch(labels, member.value)")] * len(labels)])
+        of_member = f"EXISTS (SELECT 1 FROM json_each(event, '$.members') AS member WHERE {together})"
+        rows = await index.database.rows(
+            f"SELECT {self.columns} FROM breakouts WHERE {where} AND NOT {self.recovery} AND ({own} OR {of_member}) "
+            "ORDER BY major DESC, timestamp, id LIMIT ?",
+            [*parameters, *[text for label in labels for text in label] * 2, limit],
+        )
+        return [BreakoutStatus.from_row(*row) for row in rows]
 
     async def count(self, index: Index) -> tuple[int, int]:
         """All that are open, and the major ones."""

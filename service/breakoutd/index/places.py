@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import median_low
@@ -53,13 +53,25 @@ class Source(NamedTuple):
 @lru_cache(maxsize=2**14)
 def source(metric: str, labels_json: str) -> Source:
     labels: dict[str, str] = msgspec.json.decode(labels_json)
-    named = [(re.sub(r"\W", "_", name.lower()), value) for name, value in labels.items() if value]
-    places = [(HOST, re.sub(r"^(\[.*\]|[^:]*):\d+$", r"\1", v)) for name, v in named if HOST_LABEL.fullmatch(name)]
-    places += [(SERVICE, value) for name, value in named if SERVICE_LABEL.fullmatch(name)]
+    hosts = [re.sub(r"^(\[.*\]|[^:]*):\d+$", r"\1", value) for value in _values(HOST_LABEL, labels)]
+    places = [(HOST, name) for name in hosts] + [(SERVICE, name) for name in services(labels)]
     # Where no label is known by its name, all of them together stand for the service, or else a Graphite path does.
     if not places and (name := labels_json if labels else metric.rpartition(".")[0]):
         places = [(SERVICE, name)]
     return Source(labels, (*dict.fromkeys(places), (SERIES, metric + labels_json)))
+
+
+def services(labels: Mapping[str, str]) -> list[str]:
+    return _values(SERVICE_LABEL, labels)
+
+
+def _values(names: re.Pattern[str], labels: Mapping[str, str]) -> list[str]:
+    return [value for name, value in labels.items() if value and _is_one_of(names, name)]
+
+
+@lru_cache(maxsize=4096)
+def _is_one_of(names: re.Pattern[str], name: str) -> bool:
+    return bool(names.fullmatch(re.sub(r"\W", "_", name.lower())))
 
 
 @dataclass(frozen=True)
@@ -104,7 +116,7 @@ class Usual:
 
     def everywhere(self, key: Key) -> bool:
         """Whether nearly everything has it."""
-        return self._count(key)[0] > NEARLY_ALL * self._busy_minutes
+        return key[0] != SERIES and self._count(key)[0] > NEARLY_ALL * self._busy_minutes
 
     def reach(self, key: Key) -> float:
         """How far apart two breakouts that share it may begin: the more often it has one anyway, the less."""

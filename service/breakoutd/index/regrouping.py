@@ -5,7 +5,6 @@ which it has a bearing, and those are grouped afresh, so the result is the same 
 """
 
 import asyncio
-import heapq
 import sqlite3
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
@@ -21,6 +20,10 @@ MARKER = "marker"
 """The kind of note. Its key is the marker's id."""
 USUAL_HOURS = 24
 """What is usual is learned from the breakouts reported in this many whole hours before."""
+
+ALWAYS = 2**62
+TALLIES_KEPT = 4 * (USUAL_HOURS + 2)
+"""Of both classes, for the present and for one stretch of the past."""
 
 Placed = dict[str, tuple[str, int]]
 """For each breakout's id, its incident's id and anchor."""
@@ -58,62 +61,63 @@ class Regrouping:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._lock = asyncio.Lock()
+        self._tallies: dict[tuple[int, bool], tuple[Any, HourTally]] = {}
+        """By hour and whether of major breakouts alone, each with what shows that it is current. The last used last."""
 
-    async def settle(self) -> None:
-        """Once it returns, every breakout that was in the index when it was called is in its incident."""
-        async with self._lock:
-            marks = dict(await self._database.rows("SELECT hour, mark FROM unsettled ORDER BY hour"))
-            waiting = list(marks)
-            tallies: dict[tuple[int, bool], HourTally] = {}
-            while waiting:
-                hour = heapq.heappop(waiting)
-                tallies = {key: tally for key, tally in tallies.items() if key[0] >= hour - 1 - USUAL_HOURS}
-                if await self._regroup(hour, marks.get(hour), tallies) and hour + 1 not in waiting[:1]:
-                    heapq.heappush(waiting, hour + 1)
+    async def settle(self, since: int = -ALWAYS, until: int = ALWAYS) -> bool:
+        """Put the breakouts that began in that time in their incidents. Returns whether earlier ones are still not.
 
-    async def _regroup(self, hour: int, mark: int | None, tallies: dict[tuple[int, bool], HourTally]) -> bool:
-        """Returns whether that unsettled the next hour. A mark that was renewed meanwhile stays."""
+        Callers take turns by the hour, so that a replica that has a month to group can notify at once.
+        """
         rows = self._database.rows
+        hour, last = since // HOUR - 2, until // HOUR + 1
+        earlier = await rows("SELECT 1 FROM unsettled WHERE hour < ? LIMIT 1", (hour,))
+        while True:
+            async with self._lock:
+                query = "SELECT hour, mark FROM unsettled WHERE hour BETWEEN ? AND ? ORDER BY hour LIMIT 1"
+                if not (found := await rows(query, (hour, last))):
+                    return bool(earlier)
+                await self._regroup(*found[0])
+            hour = found[0][0] + 1
+
+    async def _regroup(self, hour: int, mark: int) -> None:
+        """A mark that is renewed meanwhile stays."""
         first, last = hour * HOUR - SIGHT, (hour + 1) * HOUR + LONGEST + SIGHT
-        breakouts = await rows(
+        breakouts = await self._database.rows(
             "SELECT timestamp, id, major, metric, labels, stored_at, opened_at, grouped, anchor FROM breakouts "
             "WHERE timestamp >= ? AND timestamp < ? ORDER BY timestamp, id",
             (first, last),
         )
-        markers = await rows(
+        markers = await self._database.rows(
             "SELECT time, key, body FROM notes WHERE kind = ? AND time >= ? AND time < ? ORDER BY time, key",
             (MARKER, first - MARKER_LASTS, last),
         )
         past = range(first // HOUR - USUAL_HOURS, (last - 1) // HOUR)
-        missing = [earlier for earlier in past if (earlier, True) not in tallies]
-        reports = {}
-        for major, column in ((False, "first_opened_at"), (True, "opened_at")) if missing else ():
-            reports[major] = await rows(
-                f"SELECT {column} / {HOUR}, timestamp, metric, labels FROM breakouts "
-                f"WHERE {column} >= ? AND {column} < ? AND major >= ?",
-                (missing[0] * HOUR, (missing[-1] + 1) * HOUR, major),
-            )
-
-        def work() -> tuple[Placed, list[tuple[Any, ...]]]:
-            for major, reported in reports.items():
-                tallies.update({(earlier, major): tally for earlier, tally in _tally(missing, reported).items()})
-            return _place(hour, breakouts, markers, tallies)
-
-        placed, incidents = await asyncio.to_thread(work)
+        tallies = await self._tallied(past, False) | await self._tallied(past, True)
+        placed, incidents = await asyncio.to_thread(_place, hour, breakouts, markers, tallies)
         had = {row[1]: row[7:] for row in breakouts if row[8] is not None and row[8] // HOUR == hour}
         later = {row[1] for row in breakouts if row[0] >= (hour + 1) * HOUR}
         spills = bool((had.keys() ^ placed.keys()) & later)
         changes = [(*place, one) for one, place in placed.items() if had.get(one) != place]
-        changes_back = [(one,) for one in had.keys() - placed.keys()]
-        await self._database.run(partial(_store, hour, mark, changes, changes_back, incidents, spills))
-        return spills
+        released = [(one,) for one in had.keys() - placed.keys()]
+        await self._database.run(partial(_store, hour, mark, changes, released, incidents, spills))
 
-
-def _tally(hours: Sequence[int], reported: Sequence[Any]) -> dict[int, HourTally]:
-    by_hour: dict[int, list[Any]] = {hour: [] for hour in hours}
-    for hour, began, metric, labels in reported:
-        by_hour.get(hour, []).append((began, source(metric, labels)))
-    return {hour: HourTally.of(some) for hour, some in by_hour.items()}
+    async def _tallied(self, hours: range, major: bool) -> dict[tuple[int, bool], HourTally]:
+        """By when they were reported, and not when they began, so that a late breakout unsettles little."""
+        column = "opened_at" if major else "first_opened_at"
+        reported = f"FROM breakouts WHERE {column} >= ? AND {column} < ?"
+        query = f"SELECT {column} / {HOUR}, count(*), max(sequence) {reported} GROUP BY 1"
+        states = {row[0]: row for row in await self._database.rows(query, (hours.start * HOUR, hours.stop * HOUR))}
+        found = dict.fromkeys(((hour, major) for hour in hours), HourTally.of([]))
+        for hour, state in states.items():
+            kept = self._tallies.pop((hour, major), None)
+            if kept is None or kept[0] != state:
+                query = f"SELECT timestamp, metric, labels {reported} AND major >= ?"
+                rows = await self._database.rows(query, (hour * HOUR, (hour + 1) * HOUR, major))
+                kept = state, await asyncio.to_thread(HourTally.of, ((row[0], source(*row[1:])) for row in rows))
+            self._tallies[hour, major], found[hour, major] = kept, kept[1]
+        self._tallies = dict(list(self._tallies.items())[-TALLIES_KEPT:])
+        return found
 
 
 def _place(

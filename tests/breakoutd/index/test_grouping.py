@@ -36,11 +36,11 @@ async def new_index():
     await index.database.close()
 
 
-async def add(index, items):
+async def add(index, items, *stretch):
     await index.add_notes([(one, one.time) for one in items if isinstance(one, Note)])
     events = [one for one in items if not isinstance(one, Note)]
     await index.add_events([(one, clock.from_datetime(one.major_at or one.detected_at)) for one in events])
-    await index.settle()
+    await index.settle(*stretch)
 
 
 async def incidents(*items):
@@ -148,7 +148,8 @@ async def test_every_order_of_arrival_gives_the_same_incidents(seed):
     async def state(batches):
         async with new_index() as index:
             for batch in batches:
-                await add(index, batch)
+                await add(index, batch, *[START + rng.randrange(7) * HOUR] * 2)
+            await index.settle()
             tables = (
                 "SELECT id, grouped, major, timestamp FROM breakouts ORDER BY id",
                 "SELECT * FROM incidents ORDER BY id",

@@ -115,7 +115,7 @@ def test_change_is_the_step_itself_on_a_trend():
 
 @pytest.mark.parametrize(
     ("levels", "length", "size"),
-    [(3, 50, 20), (3, 24, -5), (3, 288, 20), (4, 24, 20), (5, 100, -20), (8, 24, 10), (12, 48, 50), (3, 15, 10)],
+    [(3, 50, 20), (3, 24, -5), (3, 288, 20), (4, 24, 20), (5, 100, -20), (8, 24, 5), (12, 48, 50), (3, 15, 10)],
 )
 def test_evenly_spaced_equal_steps_are_no_cycle(levels, length, size):
     values = np.random.default_rng(levels).normal(np.repeat(size * np.arange(levels), length))

@@ -10,7 +10,7 @@ from edm.hindsight import cycles, habits
 from edm.hindsight.candidates import find_candidates
 from edm.hindsight.confirm import confirm
 from edm.hindsight.describe import describe
-from edm.hindsight.segments import Segmented, segment
+from edm.hindsight.segments import Segmented, is_flat_between, segment
 from edm.inputs import Values, present, standardised, whole
 from edm.results import Breakout
 
@@ -87,12 +87,13 @@ def _explains_better(cyclic: Segmented, plain: Segmented, period: float) -> bool
     if min(plain.steps, cyclic.steps) >= repeats - 1 and cyclic.steps > plain.steps / 2:
         return False  # It leaves a step in every repeat, so the repeats are not in time.
     returns = abs(plain.evidence.size.sum()) < np.abs(plain.evidence.size).sum() / 2
-    # Even steps in one direction are also a sawtooth on a trend, but the steps are the plainer account.
-    if returns or plain.steps < max(round(repeats) - 2, cyclic.steps + 1, 2):
-        if plain.steps < cyclic.steps + cycles.MIN_REPEATS or cycles.follows_the_calendar(period):
-            return True
-        if returns and repeats >= ROUTINE_REPEATS and period <= ROUTINE_PERIOD:
-            return True
+    if not returns and plain.steps >= max(round(repeats) - 2, cyclic.steps + 1, 2):
+        if is_flat_between(plain.sums, plain.bounds):
+            return False  # Even steps in one direction are also a sawtooth on a trend, but they are plainer as steps.
+    elif plain.steps < cyclic.steps + cycles.MIN_REPEATS or cycles.follows_the_calendar(period):
+        return True
+    if returns and repeats >= ROUTINE_REPEATS and period <= ROUTINE_PERIOD:
+        return True
     # The cycle was fitted to these very values, which flatters it by one repeat's worth.
     flattery = 1 - 1 / repeats
     return bool(cyclic.unexplained(period) < CYCLE_ADVANTAGE * flattery * plain.unexplained() - plain.sums.resolution)

@@ -25,6 +25,8 @@ CROWD, IDLE = 8, 0.25
 NEIGHBOURS = 2
 # Peaks with a squared z-score below this start with no split. That spares most of the work on noise.
 FAINT = 4
+# Level ground varies by at most this many times what the differences between neighbours suggest.
+FLAT = 1.25
 # Places tried in each round of the coarse-to-fine search for a split's best place.
 GRID = 9
 # A round of this many places costs little more than NumPy's calls alone, so a few splits get a finer grid.
@@ -112,7 +114,22 @@ def _first_bounds(sums: Sums, min_size: int) -> Indexes:
     around = np.pad(change, NEIGHBOURS * min_size, mode="symmetric")
     shifts = range(0, 2 * NEIGHBOURS * min_size + 1, min_size)
     usual = np.sort([around[shift : shift + len(change)] for shift in shifts], axis=0)[NEIGHBOURS]
-    strength = np.abs(change - usual * (len(change) > len(shifts) * min_size))
+    bounds = _at_peaks(sums, splits, np.abs(change - usual * (len(change) > len(shifts) * min_size)), min_size)
+    if is_flat_between(sums, bounds):
+        return bounds
+    # On a close staircase, the usual change is the steps themselves.
+    stairs = _at_peaks(sums, splits, np.abs(change), min_size)
+    return stairs if is_flat_between(sums, stairs) else bounds
+
+
+def is_flat_between(sums: Sums, bounds: Indexes) -> bool:
+    """Whether steps at `bounds` leave nothing but noise."""
+    lengths = np.diff(bounds)
+    rest = sums.values - np.repeat(np.add.reduceat(sums.values, bounds[:-1]) / lengths, lengths)
+    return bool(rest.var() <= FLAT * np.mean(np.diff(rest) ** 2) / 2 + sums.resolution)
+
+
+def _at_peaks(sums: Sums, splits: Indexes, strength: Floats, min_size: int) -> Indexes:
     highest = strength.copy()
     for shift in range(1, min(min_size, len(splits))):
         highest[shift:] = np.maximum(highest[shift:], strength[:-shift])

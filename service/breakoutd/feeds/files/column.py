@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.feeds.files import bulk
+
 TEXT = np.dtypes.StringDType()
 
 SAMPLED = 200
@@ -15,7 +17,7 @@ SAMPLED = 200
 STEP = 1 << 16
 """Cells that are turned into Python strings at a time."""
 
-NUMBERED = 1 << 18
+NUMBERED = 1 << 17
 """Different cells that a table's columns may remember between them, at about 100 bytes each."""
 
 Codes = NDArray[np.int32]
@@ -55,19 +57,25 @@ class Column:
 
     def sample(self) -> list[str]:
         """Cells that are not empty, from all over the column."""
-        filled = self.texts != ""
-        rows = range(len(self)) if filled.all() else np.flatnonzero(self.by_row(filled))
-        return [cell.strip() for cell in self.cells(np.array(rows[:: len(rows) // SAMPLED + 1], np.intp)).tolist()]
+        cells = self.cells(slice(None, None, len(self) // SAMPLED + 1))
+        if (cells == "").any():
+            filled = np.flatnonzero(self.by_row(self.texts != ""))
+            cells = self.cells(filled[:: len(filled) // SAMPLED + 1])
+        return [cell.strip() for cell in cells.tolist()]
 
     def floats(self) -> NDArray[np.float64] | None:
         """The values, with NaN for an empty cell, or None unless all are plain numbers."""
-        filled = self.texts != ""
-        try:
-            with np.errstate(over="ignore"):
-                texts = self.texts if filled.all() else np.where(filled, self.texts, "nan")
-                return self.by_row(texts.astype(np.float64))
-        except ValueError:
-            return None
+        values = np.empty(len(self.texts))
+        for start in range(0, len(values), STEP):
+            texts = self.texts[start : start + STEP]
+            if (part := bulk.decimals(texts)) is None:
+                try:
+                    with np.errstate(over="ignore"):
+                        part = np.where(texts == "", "nan", texts).astype(np.float64)
+                except ValueError:
+                    return None
+            values[start : start + STEP] = part
+        return self.by_row(values)
 
     def distinct(self) -> tuple[list[str], Codes]:
         """The different cells in order of appearance, and which of them each row has."""
@@ -88,11 +96,15 @@ class ColumnBuilder:
         self._numbering: _Numbering | None = _Numbering()
         self._parts: list[NDArray[Any]] = []
 
-    def add(self, cells: Sequence[str]) -> None:
+    def add(self, cells: list[str] | bulk.Cells) -> None:
         if self._numbering is None:
-            self._parts.append(np.array(cells, TEXT))
+            self._parts.append(np.array(cells, TEXT) if isinstance(cells, list) else cells)
             return
-        self._parts.append(self._numbering.codes(cells))
+        if isinstance(cells, list):
+            self._parts.append(self._numbering.codes(cells))
+        else:
+            different, which = bulk.distinct(cells) or (cells.astype(TEXT).tolist(), slice(None))
+            self._parts.append(self._numbering.codes(different)[which])
         if len(self._numbering) > self._most:
             texts = np.array(list(self._numbering), TEXT)
             self._parts, self._numbering = [texts[codes] for codes in self._parts], None

@@ -14,7 +14,7 @@ from breakoutd.feeds.reasons import quote
 
 HEAD_ROWS = 200
 """Rows that tell the file's shape. Titles and notes above the data must be fewer than half of them."""
-BLOCK = 1 << 18
+BLOCK = 1 << 20
 """Bytes that are split at a time: few enough that their cells stay in the processor's cache."""
 
 DELIMITERS = "\t;|,"
@@ -64,7 +64,7 @@ def blocks(data: bytes, start: int, end: int) -> Iterator[bytes]:
 
 
 def reader(parts: Iterable[bytes], delimiter: str) -> Any:
-    lines = chain.from_iterable(io.StringIO(part.decode(errors="replace")) for part in parts)
+    lines = chain.from_iterable(io.TextIOWrapper(io.BytesIO(part), "utf-8", "replace") for part in parts)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 

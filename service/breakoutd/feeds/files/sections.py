@@ -61,7 +61,8 @@ def find_tables(data: bytes, delimiter: str) -> list[list[Section]]:
 def _breaks(data: bytes, delimiter: str) -> Iterator[_Break]:
     # Only a quick sieve: lines in which no cell starts with a digit, or that start as headings do.
     mark = re.escape(delimiter.encode())
-    sieve = rb'\n(?:(?!(?:[^%s\n]*+%s)*?[ "-]*+[0-9])|(?=["tTdD#])(?="?(?i:time|date|#)))' % (mark, mark)
+    usual = rb"[0-9]|[^tTdD#%s\n][^%s\n]*+%s[0-9]" % (mark, mark, mark)
+    sieve = rb'\n(?!%s)(?:(?!(?:[^%s\n]*+%s)*?[ "-]*+[0-9])|(?="?(?i:time|date|#)))' % (usual, mark, mark)
     found = _Break(0, 0, [])
     for start in _line_starts(data, re.compile(sieve)):
         row = _row(data, start, delimiter)

@@ -1,13 +1,13 @@
 """From CSV text to columns."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 import numpy as np
 
 from breakoutd.errors import UserError
-from breakoutd.feeds.files import headings
+from breakoutd.feeds.files import bulk, headings
 from breakoutd.feeds.files.column import TEXT, Column, ColumnBuilder
 from breakoutd.feeds.files.delimiters import blocks, checked, head, reader
 from breakoutd.feeds.files.sections import Section
@@ -17,7 +17,6 @@ from breakoutd.feeds.limits import MAX_CELLS
 
 CHUNK_ROWS = 500
 """Few enough that a chunk's lists are gone before the garbage collector takes an interest in them."""
-NEWLINE = ord("\n")
 
 
 def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Callable[[int], None]) -> Table:
@@ -87,46 +86,44 @@ class _Cells:
         """The rows and the lines so far."""
 
     def add_block(self, block: bytes) -> None:
-        """Lines with no quotes. If each has a cell for each column, one `split` does, several times as fast."""
-        mark, codes = self._delimiter, np.frombuffer(block, np.uint8)
-        ends = codes[(codes == NEWLINE) | (codes == ord(mark))] == NEWLINE if mark.isascii() else np.zeros(1, np.bool_)
-        if (
-            block[-1] == NEWLINE
-            and len(ends) == self._width * ends.sum()
-            and ends[self._width - 1 :: self._width].all()
-        ):
-            text = block[:-1].decode(errors="replace").replace("\n", mark)
-            cells = text.split(mark)
-            if " " in text and mark + " " in text:
-                cells = [cell.lstrip(" ") for cell in cells]
-            if self._add_if_plain(cells):
-                return
-        self.add_rows([block])
+        """Lines with no quotes."""
+        columns = bulk.split(block, self._delimiter, self._width)
+        if columns and self._are_data(columns[0]):
+            self._add_lines(columns)
+        else:
+            self.add_rows([block])
+
+    def _are_data(self, firsts: bulk.Cells) -> bool:
+        """Whether the rows' first cells show that none is empty, a comment or the headings."""
+        repeated = self._heading and (firsts == self._heading[0].encode()).any()
+        return not repeated and bool(firsts.view(np.uint8)[:: firsts.itemsize].min() >= ord("$"))
 
     def add_rows(self, parts: Iterable[bytes]) -> None:
         source, lines_before = reader(parts, self._delimiter), self.line
-        rows = checked(source, lines_before)
+        rows, unusual = checked(source, lines_before), self._heading[:1]
         while chunk := list(islice(rows, CHUNK_ROWS)):
             regular = lines_before + source.line_num - self.line == len(chunk) and set(map(len, chunk)) == {self._width}
-            if not (regular and self._add_if_plain(list(chain.from_iterable(chunk)))):
-                self._add(list(chain.from_iterable(self._data_rows(chunk))))
+            if regular and min(firsts := [row[0] for row in chunk]) >= "$" and set(unusual).isdisjoint(firsts):
+                self._add_lines(self._columns(chunk))
+            else:
+                self._add(self._columns(self._data_rows(chunk)))
 
-    def _add_if_plain(self, cells: list[str]) -> bool:
-        """Add full rows, a line each, unless one of them may be empty, a comment or the headings."""
-        firsts = cells[:: self._width]
-        if min(firsts) < "$" or (self._heading and self._heading[0] in firsts):
-            return False
+    def _columns(self, rows: Iterable[Row]) -> list[list[str]]:
+        cells = list(chain.from_iterable(rows))
+        return [cells[at :: self._width] for at in range(self._width)]
+
+    def _add_lines(self, columns: Sequence[list[str] | bulk.Cells]) -> None:
+        """Rows that are a line each, with no other lines between them."""
         self.lines.note(self.count, self.line + 1)
-        self.line += len(firsts)
-        self._add(cells)
-        return True
+        self.line += len(columns[0])
+        self._add(columns)
 
-    def _add(self, cells: list[str]) -> None:
-        self.count += len(cells) // self._width
+    def _add(self, columns: Sequence[list[str] | bulk.Cells]) -> None:
+        self.count += len(columns[0])
         if self.count * self._width > MAX_CELLS:
             raise UserError(f"It has more than {MAX_CELLS:,} cells. Split it.")
-        for at, builder in enumerate(self.builders):
-            builder.add(cells[at :: self._width])
+        for builder, cells in zip(self.builders, columns, strict=True):
+            builder.add(cells)
 
     def _data_rows(self, chunk: list[Row]) -> Iterator[Row]:
         number = self.count

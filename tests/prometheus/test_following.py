@@ -50,8 +50,8 @@ async def start(stand_in, tmp_path, monkeypatch):
     await backend.open()
     running = {}
 
-    def start(*queries):
-        replica = Replica(settings.model_copy(update={"queries": queries}), backend)
+    def start(*queries, **changes):
+        replica = Replica(settings.model_copy(update={"queries": queries} | changes), backend)
         running[replica] = asyncio.create_task(Prometheus(replica).run())
         return replica
 
@@ -91,6 +91,13 @@ async def test_an_outage_of_one_query_is_one_line_and_loses_nothing(start, stand
     assert_unbroken(replica.times["a"])
     (line,) = [record.message for record in caplog.records if record.levelname == "ERROR"]
     assert line.endswith("answered 500: broken; trying again")
+
+
+async def test_asking_for_next_to_no_history_loses_nothing_later(start):
+    replica = start("a", prometheus_since=0.001)
+    await replica.reaches("a", time.time() + 1.5)
+    assert len(replica.times["a"]) < 600
+    assert set(np.diff(replica.times["a"])) == {1}
 
 
 async def test_a_stretch_that_cannot_be_evaluated_is_skipped(start, stand_in, caplog):

@@ -4,6 +4,7 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import httpx
 import numpy as np
@@ -26,19 +27,25 @@ def over_http(batch: Batch, url: str, settings: Settings, advance: Callable[[int
     left_out: Counter[str] = Counter()
     with httpx.Client(**client_options(url, settings.write_token or settings.read_token)) as client:
         for lines in _messages(batch):
-            for attempt in range(ATTEMPTS):
-                time.sleep(min(attempt, 2))
-                try:
-                    reply = client.post("/v1/samples", content=b"\n".join(lines))
-                except httpx.TransportError as error:
-                    raise unreachable(client.base_url, error) from None
-                if reply.status_code != 503:
-                    break
+            reply = patiently(client, "POST", "/v1/samples", content=b"\n".join(lines))
             if reply.status_code != 202:
                 raise refusal(reply, "BREAKOUTD_WRITE_TOKEN")
             left_out.update(reply.json().get("dropped", {}))
             advance(len(lines))
     return left_out
+
+
+def patiently(client: httpx.Client, method: str, path: str, **options: Any) -> httpx.Response:
+    """The first reply that is not 503, or else the last. Raises `UserError`."""
+    for attempt in range(ATTEMPTS):
+        time.sleep(min(attempt, 2))
+        try:
+            reply = client.request(method, path, **options)
+        except httpx.TransportError as error:
+            raise unreachable(client.base_url, error) from None
+        if reply.status_code != 503:
+            break
+    return reply
 
 
 async def through_kafka(batch: Batch, settings: Settings, advance: Callable[[int], None]) -> None:

@@ -10,7 +10,8 @@ import msgspec
 import numpy as np
 
 from breakoutd import clock
-from breakoutd.client.http import refusal, unreachable
+from breakoutd.client.http import refusal
+from breakoutd.client.sending import patiently
 from breakoutd.logs import series_name
 from breakoutd.samples import Batch, Series
 
@@ -89,10 +90,7 @@ class Overlap:
     def _listed(self, metric: str) -> Iterator[_Known]:
         parameters = {"metric": metric, "limit": "1000"}
         while self._may_ask:
-            try:
-                reply = self._client.get("/v1/series", params=parameters)
-            except httpx.TransportError as error:
-                raise unreachable(self._client.base_url, error) from None
+            reply = patiently(self._client, "GET", "/v1/series", params=parameters)
             if reply.status_code in (401, 403, 503):
                 self._may_ask = False
                 self._note(f"cannot ask the service which series it has ({reply.status_code}); {UNCHECKED}")

@@ -63,7 +63,10 @@ class Server:
 
     def __init__(self, settings: Settings) -> None:
         assert settings.prometheus_url
-        url = httpx.URL(settings.prometheus_url.get_secret_value())
+        try:
+            url = httpx.URL(settings.prometheus_url.get_secret_value())
+        except httpx.InvalidURL:  # Its message would quote the URL.
+            raise Failure("the address of Prometheus is not a valid URL") from None
         self.name = f"Prometheus at {url.netloc.decode()}"
         self._url = url.copy_with(path=PASTED_ENDING.sub("", url.path, count=1) or "/", query=None, fragment=None)
         self.address = str(self._url.copy_with(username="", password=""))
@@ -74,8 +77,8 @@ class Server:
             headers["Authorization"] = f"Bearer {settings.prometheus_token.get_secret_value()}"
         self._secrets = _secrets(url, headers)
         self._turn = asyncio.Lock()
-        self._lead: int | None = None
-        """How far the server's clock is ahead of ours. None until it has answered."""
+        self._lag: int | None = None
+        """How far the server's clock is behind ours. None until it has answered."""
         # Compressing a reply costs Prometheus several times what making it does, and plain HTTP means a near server.
         encoding = "gzip" if url.scheme == "https" else "identity"
         sent = httpx.Headers({"User-Agent": f"breakoutd/{version('breakoutd')}", "Accept-Encoding": encoding})
@@ -98,7 +101,7 @@ class Server:
 
     def now(self) -> int:
         """By the earlier of the two clocks: a range that is still ahead for the server would be read as empty."""
-        return clock.now() + min(self._lead or 0, 0)
+        return clock.now() - (self._lag or 0)
 
     async def ask(self, path: str, parameters: Mapping[str, str]) -> Reply:
         """Raises `Failure`. Follows no redirect, which could take the headers to another host."""
@@ -113,7 +116,7 @@ class Server:
         except TimeoutError:
             raise Failure(f"{self.name} did not answer in {REQUEST_SECONDS} seconds", heavy=True) from None
         except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
-            raise Failure(f"cannot reach {self.name}: {cause_of(error)}", passing=self._lead is not None) from None
+            raise Failure(f"cannot reach {self.name}: {cause_of(error)}", passing=self._lag is not None) from None
         except (httpx.HTTPError, OSError) as error:
             raise Failure(f"{self.name} broke off its reply ({cause_of(error)})", heavy=True, passing=True) from None
         try:
@@ -136,7 +139,8 @@ class Server:
         response, body = await self._client.send(request, stream=True), bytearray()
         try:
             date = _date(response.headers.get("date", ""))
-            self._lead = date + SECOND - clock.now() if date else 0  # The header has whole seconds.
+            lag = clock.now() - date if date else 0
+            self._lag = lag if lag > SECOND else 0  # The header has whole seconds.
             async for piece in response.aiter_bytes():
                 body += piece
                 if len(body) > MAX_REPLY:

@@ -30,6 +30,8 @@ PROGRESS_SECONDS = 10
 REPEAT_SECONDS = 3600
 """A remark that holds for every poll is logged this often."""
 CHECK_SECONDS = 3
+CATCH_UP = 86_400 * SECOND
+"""An outage this long is made good, however little history was asked for."""
 
 
 @dataclass(eq=False)
@@ -109,10 +111,12 @@ class Prometheus:
                 except Failure as failure:
                     self._failed(query, failure)
         now, horizon = server.now(), settled(server, self._settings)
+        since = round(self._settings.prometheus_since * SECOND)
         groups: dict[int, list[_Followed]] = defaultdict(list)
         for query in (query for query in queries if query.probed):
+            oldest = horizon - (max(since, CATCH_UP) if query.began else since)
+            query.position = max(query.position, oldest - oldest % query.reader.query.step)
             query.began = query.began or now
-            query.position = max(query.position, horizon - round(self._settings.prometheus_since * SECOND))
             groups[query.position].append(query)
         for start, group in groups.items():
             newest = horizon - horizon % group[0].reader.query.step

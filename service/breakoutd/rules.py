@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from edm.stream.policy import Algorithm, Direction, Policy
+from edm.stream.policy import Algorithm, Direction, Policy, Severities
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +42,9 @@ class Rule(BaseModel):
     algorithm: Algorithm | None = None
     alpha: float | None = None
     cycle: str | None = None
+    severity: Severities | None = None
+    major_relative_change: float | None = None
+    major_after: str | None = None
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:

@@ -15,8 +15,10 @@ from edm.stream.decide.candidates import (
     level_jumps,
     spread_differs,
 )
+from edm.stream.decide.novelty import NO_NEWS, NOTHING, News, find_news, is_old, note_news
 from edm.stream.model import wander
 from edm.stream.model.history import remember
+from edm.stream.model.precedents import look, note_sample
 from edm.stream.model.refit import is_settling, recalibrate, remodel
 from edm.stream.model.yardsticks import level_differs
 from edm.stream.state.formats import HISTORY_HOURS
@@ -38,12 +40,13 @@ LATE, REPEATED, AT = range(3)
 @kernel
 def advance(
     addresses: NDArray[np.int64], rows: Ints, times: Times, values: Floats, start: int, tally: NDArray[np.int64]
-) -> tuple[int, Candidate]:
-    """Take samples from `start` on. Returns a candidate and the index of the sample that made it.
+) -> tuple[int, Candidate, News]:
+    """Take samples from `start` on. Returns the index of the first that makes a candidate or news, with those.
 
     The index is `len(rows)` once all are taken. `tally` counts the samples that are dropped, and keeps the index of
     the one in hand, for a caller that catches an error.
     """
+    no_candidate = Candidate(0, 0, 0, 0.0, 0.0, 0.0, 0.0)
     for i in range(start, len(rows)):
         if i + 2 * LOOK_AHEAD < len(rows) and rows[i + 2 * LOOK_AHEAD] != rows[i]:
             _fetch(addresses[rows[i + 2 * LOOK_AHEAD]], addresses[rows[i + LOOK_AHEAD]])
@@ -57,21 +60,33 @@ def advance(
         series.until_refit -= 1
         if series.until_refit <= 0:
             recalibrate(series, remodel(series))
-        if series.regime < 2 * series.min_size:
-            continue
-        series.until_block -= 1
-        if series.until_block <= 0:
-            series.until_block = wander.block_size(series)
-            if not is_settling(series):
-                wander.note_block(series, NEWEST)
-        if series.samples < series.warm_up or (series.declared_hours > 0 and series.cycle_hours == 0):
-            continue
-        for view in VIEWS:
-            if _exam_due(series, view):
-                objection, candidate = examine(series, view)
-                if objection == SOUND:
-                    return i, candidate
-    return len(rows), Candidate(0, 0, 0, 0.0, 0.0, 0.0, 0.0)
+        alerting = series.samples >= series.warm_up and not (series.declared_hours > 0 and series.cycle_hours == 0)
+        news = _look(series, alerting) if note_sample(series, values[i]) else NO_NEWS
+        if series.regime >= 2 * series.min_size:
+            series.until_block -= 1
+            if series.until_block <= 0:
+                series.until_block = wander.block_size(series)
+                if not is_settling(series):
+                    wander.note_block(series, NEWEST)
+            for view in VIEWS:
+                if alerting and _exam_due(series, view):
+                    objection, candidate = examine(series, view)
+                    if objection == SOUND:
+                        return i, candidate, news
+        if news.test != NOTHING:
+            return i, no_candidate, news
+    return len(rows), no_candidate, NO_NEWS
+
+
+@inline_kernel
+def _look(series: Series, alerting: bool) -> News:
+    look(series)
+    if alerting:
+        news = find_news(series, hour_of(series, series.look_times[1])[0] != series.hour)
+        if news.test == NOTHING or not is_old(series, news):
+            return news
+        note_news(series, news, np.bool_(True))  # type: ignore[arg-type]
+    return NO_NEWS
 
 
 @inline_kernel

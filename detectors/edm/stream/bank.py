@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, Ints
 from edm.stream.advance import AT, LATE, REPEATED, advance
-from edm.stream.decide.candidates import spread_signal
+from edm.stream.decide.candidates import locate, spread_signal
 from edm.stream.decide.decide import decide
-from edm.stream.model.history import past_hours
-from edm.stream.model.robust import noise_of
+from edm.stream.decide.novelty import NO_NEWS, is_old, note_news, reach_of, youth_of
+from edm.stream.model.history import hourly_medians, past_hours
+from edm.stream.model.robust import noise_of, rank_score
 from edm.stream.model.wander import noise_byte, note
 from edm.stream.policy import HOUR, Policy
 from edm.stream.policy_change import under_policy
@@ -21,7 +22,7 @@ from edm.stream.state import layout, storage
 from edm.stream.state.layout import Row, Times
 from edm.stream.status import status_of
 from edm.stream.thresholds import DEFAULTS, Thresholds
-from edm.stream.window.residuals import regime_residuals, set_slope
+from edm.stream.window.residuals import regime_residuals, scaled_over, set_slope
 
 FOR_KERNELS: Any = ("C_CONTIGUOUS", "WRITEABLE", "ALIGNED")
 """Any other kind of array would have the kernels compiled once more."""
@@ -79,11 +80,11 @@ class Bank:
         tally, at = np.array([0, 0, -1], np.int64), -1
         while True:
             try:
-                at, candidate = advance(self._addresses, rows, times, values, at + 1, tally)
+                at, candidate, news = advance(self._addresses, rows, times, values, at + 1, tally)
                 if at == len(rows):
                     return Outcome(breakouts, int(tally[LATE]), int(tally[REPEATED]), failed)
                 row = int(rows[at])
-                if found := decide(*self._get(row), self._thresholds, candidate):
+                if found := decide(*self._get(row), self._thresholds, candidate, news):
                     breakouts.append((row, found))
             except Exception as error:
                 if tally[AT] < 0:  # No series was reached, so none is to blame.
@@ -97,8 +98,12 @@ class Bank:
         """The stored times and values, oldest first."""
         return layout.window(self._get(row)[0])
 
+    def history(self, row: int) -> tuple[Times, Floats]:
+        """Up to three weeks of hourly medians, oldest first."""
+        return hourly_medians(layout.record(self._get(row)[0]))
+
     def status(self, row: int) -> Status:
-        return status_of(*self._get(row))
+        return status_of(*self._get(row), self._thresholds)
 
     def dump(self, rows: Ints) -> bytes:
         """These series and their policies, for `load`."""
@@ -148,5 +153,14 @@ def compile_kernels() -> None:
     series = layout.record(bank._get(row)[0])
     spread_signal(series, regime_residuals(series))
     past_hours(series)
+    hourly_medians(series)
+    scaled_over(series, np.ones(1))
+    rank_score(np.ones(2), 1)
+    locate(np.ones(2), 1)
+    note_news(series, NO_NEWS, False)
+    is_old(series, NO_NEWS)
+    reach_of(series)
+    layout.time_at(series, 0)
+    youth_of(series, 0)
     set_slope(series, 0.0)
     note(series, 0.0, noise_byte(noise_of(np.ones(1))))

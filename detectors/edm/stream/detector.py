@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from edm.stream.bank import Bank
-from edm.stream.policy import SECOND, Algorithm, Direction, Policy
+from edm.stream.policy import SECOND, Algorithm, Direction, Policy, Severities
 from edm.stream.results import LiveBreakout, Status
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -17,7 +17,7 @@ MICROSECOND = timedelta(microseconds=1)
 LATEST_SECOND = 10**11
 """The year 5138 in seconds and 1973 in milliseconds: a larger number is taken to be in a finer unit."""
 REMEMBERED_BREAKOUTS = 16
-"""More than a series keeps, so that `reverts` always finds its timestamp."""
+"""More than a series keeps, so that `reverts` and an escalation always find their times."""
 
 
 class StreamDetector:
@@ -29,7 +29,10 @@ class StreamDetector:
     Parameters
     ----------
     sensitivity, window, min_size, direction, min_change, min_relative_change, log, algorithm, alpha, cycle
+    severity, major_relative_change, major_after
         As in a rule of the service; `edm.stream.policy.Policy` describes each. The defaults suit most metrics.
+    escalations
+        Whether a minor breakout that later proves major is returned again, with the same `timestamp` and `kind`.
 
     Examples
     --------
@@ -63,14 +66,18 @@ class StreamDetector:
         algorithm: Algorithm = "edm-x",
         alpha: float = 2.0,
         cycle: str = "auto",
+        severity: Severities = "auto",
+        major_relative_change: float = 0.125,
+        major_after: str = "5m",
+        escalations: bool = False,
     ) -> None:
         given = locals()
         self.policy = Policy(**{option.name: given[option.name] for option in fields(Policy)})
         self._bank = Bank()
         self._rows = np.array([self._bank.add(self.policy)], np.int32)
-        self._per_second = 0
+        self._per_second, self._escalations = 0, escalations
         self._given: deque[tuple[int, Any]] = deque(maxlen=self.policy.capacity)
-        self._reported: deque[tuple[int, Any]] = deque(maxlen=REMEMBERED_BREAKOUTS)
+        self._reported: deque[tuple[int, Any]] = deque(maxlen=2 * REMEMBERED_BREAKOUTS)
 
     def update(self, timestamp: Any, value: float | None) -> LiveBreakout | None:
         """Take one sample, and return the breakout that it confirms, with times in the form that they came in.
@@ -92,14 +99,32 @@ class StreamDetector:
             return None
         found = outcome.breakouts[0][1]
         given = dict((*self._reported, *self._given))
-        self._reported.append((found.timestamp, given[found.timestamp]))
-        reverts = found.reverts and (given[found.reverts[0]], found.reverts[1])
-        return replace(found, timestamp=given[found.timestamp], detected_at=timestamp, reverts=reverts)
+        if found.timestamp not in given:  # A slow change, older than the window.
+            given[found.timestamp] = self._earlier(timestamp, time - found.timestamp)
+        self._reported += [(moment, given[moment]) for moment in (found.timestamp, found.detected_at)]
+        if found.detected_at != time and not self._escalations:
+            return None
+        return replace(
+            found,
+            timestamp=given[found.timestamp],
+            detected_at=given[found.detected_at],
+            reverts=found.reverts and (given[found.reverts[0]], found.reverts[1]),
+            major_at=None if found.major_at is None else timestamp,
+        )
 
     @property
     def status(self) -> Status:
         """What has been learned so far, and the smallest change that would alert now."""
         return self._bank.status(int(self._rows[0]))
+
+    def _earlier(self, timestamp: Any, microseconds: int) -> Any:
+        if isinstance(timestamp, np.datetime64):
+            return np.subtract(timestamp, np.timedelta64(microseconds, "us")).astype(timestamp.dtype)
+        if isinstance(timestamp, datetime) and timestamp.tzinfo:
+            return (timestamp.astimezone(UTC) - microseconds * MICROSECOND).astimezone(timestamp.tzinfo)
+        if isinstance(timestamp, date):
+            return timestamp - microseconds * MICROSECOND
+        return type(timestamp)(timestamp - microseconds * self._per_second // SECOND)
 
     def _microseconds(self, timestamp: Any) -> int:
         if timestamp != timestamp:

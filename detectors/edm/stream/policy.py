@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 Direction = Literal["both", "up", "down"]
 Algorithm = Literal["edm-x", "edm-head", "edm-tail"]
+Severities = Literal["auto", "major", "minor"]
 
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
@@ -46,6 +47,12 @@ class Policy:
     """The power of the distances in that statistic, in (0, 2]. EDM-X is defined for 2 alone."""
     cycle: str = "auto"
     """With "auto" it learns daily and weekly cycles. Or "none", "hourly", "daily", "weekly", or a length: "6h"."""
+    severity: Severities = "auto"
+    """With "auto", a breakout is major if it is large and new to the series. The others give all that severity."""
+    major_relative_change: float = 0.125
+    """A major breakout lies this share beyond every level that the series has held for as long."""
+    major_after: str = "5m"
+    """A major breakout has lasted this long, however fast samples come."""
 
     def __post_init__(self) -> None:
         longest = LONGEST_WINDOW // SHORTEST_WINDOW_IN_MIN_SIZES
@@ -59,16 +66,18 @@ class Policy:
             )
         if not 0.25 <= self.sensitivity <= 4:
             raise ValueError("sensitivity must be from 0.25 to 4")
-        for name in ("min_change", "min_relative_change"):
+        for name in ("min_change", "min_relative_change", "major_relative_change"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be 0 or more")
-        for name, choices in (("direction", get_args(Direction)), ("algorithm", get_args(Algorithm))):
-            if getattr(self, name) not in choices:
+        for name, kind in (("direction", Direction), ("algorithm", Algorithm), ("severity", Severities)):
+            if getattr(self, name) not in (choices := get_args(kind)):
                 raise ValueError(f"{name} must be one of {', '.join(choices)}")
         if not 0 < self.alpha <= 2:
             raise ValueError("alpha must be above 0 and at most 2")
         if self.algorithm == "edm-x" and self.alpha != 2:
             raise ValueError("edm-x is defined for alpha 2 alone: choose the algorithm edm-head or edm-tail")
+        if not 0 <= length_of(self.major_after) <= 12 * HOUR:
+            raise ValueError('major_after must be a length from "0s" to "12h"')
         if not 60 * SECOND <= self.period <= 366 * DAY:
             raise ValueError(f'cycle must be {", ".join(_NAMED_CYCLES)}, or a length from "1m" to "366d"')
 
@@ -86,7 +95,11 @@ class Policy:
 
     @property
     def period(self) -> int:
-        """The length of the declared cycle in microseconds, a day if none is declared, or 0 if it cannot be read."""
-        if length := re.fullmatch(r"([0-9]{1,9})([smhd])", self.cycle):
-            return int(length[1]) * _UNITS[length[2]]
-        return _NAMED_CYCLES.get(self.cycle, 0)
+        """The length of the declared cycle in microseconds, a day if none is declared, or −1 if it cannot be read."""
+        return _NAMED_CYCLES.get(self.cycle) or length_of(self.cycle)
+
+
+def length_of(text: str) -> int:
+    """A length such as "6h" in microseconds, or −1 if it cannot be read."""
+    length = re.fullmatch(r"([0-9]{1,9})([smhd])", str(text))
+    return int(length[1]) * _UNITS[length[2]] if length else -1

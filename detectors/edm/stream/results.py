@@ -27,6 +27,11 @@ class LiveBreakout:
     p_value: float
     reverts: tuple[Any, BreakoutKind] | None = None
     """The timestamp and kind of the earlier breakout of this series that this one undoes."""
+    severity: Literal["major", "minor"] = "major"
+    """Major is worth a person's attention. Minor is real, but small or usual for this series."""
+    reason: str = ""
+    major_at: Any = None
+    """The sample that made it major."""
 
 
 Breakout = LiveBreakout
@@ -50,6 +55,8 @@ class Status:
     """The smallest shift that would alert now, if it lasted."""
     statistic: float | None = None
     """EDM's statistic for a split `min_size` samples ago, with distances in noises. Near 0 where nothing changes."""
+    forming: str | None = None
+    """A change that is not reported yet, and why: "up 40% for 11 of 18 samples"."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +64,7 @@ class Outcome:
     """What came of a batch of samples."""
 
     breakouts: list[tuple[int, LiveBreakout]]
-    """Each with its row, in the order of the samples that confirmed them."""
+    """Each with its row, in the order of the samples that confirmed them. One that proves major comes again."""
     late: int
     """Samples dropped for being older than their series' newest."""
     repeated: int

@@ -1,19 +1,22 @@
 """What a series has learned, in its metric's unit."""
 
 from edm.kernels.order_statistics import median
+from edm.stream.decide.forming import forming
 from edm.stream.model.yardsticks import smallest_changes
 from edm.stream.policy import DAY, HOUR, WEEK, Policy
 from edm.stream.results import Status
 from edm.stream.state import units
 from edm.stream.state.layout import Row, Series, record, window
+from edm.stream.thresholds import Thresholds
 from edm.stream.window import sliding
 
 CYCLE_NAMES = {HOUR: "hourly", DAY: "daily", WEEK: "weekly"}
 
 
-def status_of(row: Row, policy: Policy) -> Status:
+def status_of(row: Row, policy: Policy, limits: Thresholds) -> Status:
     """Leaves the row as it is."""
-    series = record(row.copy())
+    row = row.copy()
+    series = record(row)
     if not series["indexed"]:
         sliding.reindex(series)
     samples, warm_up = int(series["samples"]), int(series["warm_up"])
@@ -40,6 +43,7 @@ def status_of(row: Row, policy: Policy) -> Status:
         level=level,
         smallest_change=smallest,
         statistic=running_statistic(series, policy) if regime >= needed else None,
+        forming=forming(row, policy, limits) if regime >= needed else None,
     )
 
 

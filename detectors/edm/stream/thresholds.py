@@ -57,5 +57,31 @@ class Thresholds(NamedTuple):
     level: float = 0.05
     """Of the permutation test."""
 
+    # What is new to a series. Margins are in widths of the range of its precedents, and in shares of its level.
+    widths: float = 0.1
+    unconfirmed_widths: float = 0.7
+    """The margin where the window has not found the change."""
+    daily_widths: float = 0.37
+    hourly_widths: float = 0.5
+    hourly_unconfirmed: float = 0.35
+    hourly_share: float = 2.0
+    hourly_furthest: float = 1.3
+    gaps: float = 0.3
+    daily_gaps: float = 0.15
+    signed_gaps: float = 0.9
+    deep: float = 4.0
+    clean_ramp: float = 12.0
+    young_share: float = 1.5
+    young_widths: float = 2.2
+    lasting_share: float = 1.0
+    outlasts: float = 3.0
+    outlasts_zeros: float = 3.0
+    rest_hours: float = 8.0
+    own_step: float = 0.2
+    new_rank_score: float = 4.0
+    new_perfect: float = 0.7
+    new_level: float = 1.0
+    spread_margin: float = 5.0
+
 
 DEFAULTS = Thresholds()

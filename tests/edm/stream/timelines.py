@@ -31,20 +31,29 @@ def feed(bank, row, times, values):
     return [found for _, found in outcome.breakouts]
 
 
+def latest(found):
+    """Each breakout once, in its latest form."""
+    return list({(each.timestamp, each.kind): each for each in found}.values())
+
+
 def watch(values, interval=5 * MINUTE, times=None, **options):
     """The breakouts of one series, and its status at the end."""
     bank = Bank()
     row = bank.add(Policy(**options))
     times = clock(len(values), interval) if times is None else times
-    number = {time: index for index, time in enumerate(times.tolist())}
+
+    def number(time):
+        return None if time is None else int(np.searchsorted(times, time))
+
     breakouts = [
         replace(
             found,
-            timestamp=number[found.timestamp],
-            detected_at=number[found.detected_at],
-            reverts=found.reverts and (number[found.reverts[0]], found.reverts[1]),
+            timestamp=number(found.timestamp),
+            detected_at=number(found.detected_at),
+            major_at=number(found.major_at),
+            reverts=found.reverts and (number(found.reverts[0]), found.reverts[1]),
         )
-        for found in feed(bank, row, times, values)
+        for found in latest(feed(bank, row, times, values))
     ]
     return breakouts, bank.status(row)
 

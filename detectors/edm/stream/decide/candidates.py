@@ -68,7 +68,7 @@ def examine(series: Series, view: int) -> tuple[int, Candidate]:
     for i in range(count):
         residuals[i] = residuals_of(series)[slot_of(series, count - 1 - i)]
     values = spread_signal(series, residuals) if view == SPREAD_VIEW else residuals
-    split, before, after = _locate(values, series.min_size + 0)
+    split, before, after = locate(values, series.min_size + 0)
     objection, noise, error = _object_to_length(series, view, values, split, before, after), 0.0, 0.0
     if objection == SOUND:
         objection, noise, error = _object_to_size(series, view, values, split)
@@ -172,7 +172,7 @@ def spread_signal(series: Series, residuals: Floats) -> Floats:
 
 
 @kernel
-def _locate(values: Floats, min_size: int) -> tuple[int, float, float]:
+def locate(values: Floats, min_size: int) -> tuple[int, float, float]:
     """The split with the least absolute deviation, and the two medians. It may leave any number on either side."""
     split = len(values) - min_size
     before, after = median(values[:split]), median(values[split:])

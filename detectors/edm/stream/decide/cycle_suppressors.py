@@ -109,10 +109,10 @@ def daily_job(evidence: Evidence) -> Held | None:
         duration = end.time - start.time
         if (start.change > 0) == (end.change > 0) or duration > limits.edge_hours * HOUR:
             continue
-        for entry, patience in ((start, limits.overrun * duration), (end, DAY)):
+        for entry in (start, end):
             days, rest = divmod(onset - entry.time + PUNCTUAL, DAY)
             alike = entry.change != 0 and 0.5 < change / entry.change < 2
-            if alike and days > 0 and rest <= 2 * PUNCTUAL and now - onset <= patience:
+            if alike and days > 0 and rest <= 2 * PUNCTUAL and now - onset <= limits.overrun * duration:
                 return Held("like a daily job at this time")
     return None
 

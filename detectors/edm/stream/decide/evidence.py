@@ -33,6 +33,19 @@ class Held(NamedTuple):
     """The last breakout has gone on by this much, in the metric's unit."""
 
 
+class Finding(NamedTuple):
+    """A change that is placed, sized and tested."""
+
+    kind: int
+    time: int
+    before: float
+    after: float
+    statistic: float
+    p_value: float
+    slow: bool
+    """Whether it was placed on the hourly medians."""
+
+
 @dataclass(frozen=True)
 class Evidence:
     """The samples that were examined, oldest first, and the candidate among them. It changes nothing in the series."""
@@ -54,7 +67,7 @@ class Evidence:
 
     @property
     def min_size(self) -> int:
-        return int(self.policy.min_size)
+        return min(int(self.policy.min_size), self.length)
 
     @property
     def split(self) -> int:
@@ -113,6 +126,14 @@ class Evidence:
         """Whether it is clearly a step."""
         return self.step_cost + self.margin <= self.ramp.cost
 
+    @property
+    def onset(self) -> int:
+        """The first sample at which the ramp has risen out of the noise, by half of it."""
+        ramp = self.ramp
+        rise = abs(ramp.high - ramp.low) / (ramp.end - ramp.start + 1)
+        noise = median_distance(self.residuals[: max(ramp.start, self.min_size // 2)])
+        return min(ramp.start + int(min(noise / 2 / rise, ramp.end) if rise else 0), self.split)
+
     @cached_property
     def spreads(self) -> tuple[float, float]:
         """The median distance between residuals, on each side."""
@@ -133,11 +154,13 @@ class Evidence:
             return self.medians(self.ramp.start, min(self.ramp.end, len(self.times) - self.min_size // 3))
         return self.medians(self.split, self.split)
 
-    def medians(self, old_end: int, new_start: int) -> tuple[float, float]:
+    def medians(self, old_end: int, new_start: int, modelled: bool | None = None) -> tuple[float, float]:
         """In the metric's unit. On a cycle or a trend, `before` is where the new samples would have been."""
         series, old_end = self.series, max(old_end, self.min_size // 2)
         after = median(self.values[new_start:])
-        if not (series["cycle_hours"] or series["slope"]):
+        if not ((series["cycle_hours"] or series["slope"]) if modelled is None else modelled):
             return median(self.values[:old_end]), after
         change = median(self.residuals[new_start:]) - median(self.residuals[:old_end])
-        return units.moved(series, after, -change), after
+        before, lowest = units.moved(series, after, -change), float(self.values.min())
+        # The model knows no floor, and may expect less than nothing.
+        return (lowest if lowest < after else 0.0) if before < 0 <= lowest else before, after

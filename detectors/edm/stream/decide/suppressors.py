@@ -14,6 +14,12 @@ LONG_GAP = 5
 """In typical intervals."""
 
 
+def rounding_error(evidence: Evidence) -> Held | None:
+    if not units.is_rounding(*evidence.figures, exact=evidence.candidate.noise == 0):
+        return None
+    return Held("rounding error", restart=evidence.split)
+
+
 def gradual_jump(evidence: Evidence) -> Held | None:
     """Against the baseline's tail alone, only a step counts."""
     gradual = evidence.candidate.view == JUMP_VIEW and evidence.ramp.cost < evidence.step_cost
@@ -95,6 +101,7 @@ def on_its_way_back(evidence: Evidence) -> Held | None:
 
 
 SUPPRESSORS = (
+    rounding_error,
     gradual_jump,
     young_trend,
     cycle_suppressors.sharp_edge,

@@ -1,12 +1,14 @@
 """Three weeks of hourly medians: what cycles are learned from, in the same memory at any sampling interval."""
 
+import math
+
 import numpy as np
 
 from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, median
-from edm.stream.state.formats import HISTORY_HOURS, SAMPLES_AN_HOUR
-from edm.stream.state.layout import Series, slot_of, times_of, values_of
-from edm.stream.window.residuals import hour_of, scaled
+from edm.stream.state.formats import HISTORY_HOURS, PRECEDENT_HOURS, SAMPLES_AN_HOUR
+from edm.stream.state.layout import NO_LEVEL, Series, Times, slot_of, times_of, values_of
+from edm.stream.window.residuals import EARLY, hour_of, scaled, unscaled
 
 PHASE_MEMORY = 256
 """How many samples the typical place of a sample in its hour is averaged over."""
@@ -38,6 +40,8 @@ def _close_hour(series: Series, next_hour: int) -> None:
     series.history[series.hour % HISTORY_HOURS] = level
     for hour in range(max(series.hour + 1, next_hour - HISTORY_HOURS), next_hour):
         series.history[hour % HISTORY_HOURS] = np.nan
+    for hour in range(max(series.hour, next_hour - PRECEDENT_HOURS) + 1, next_hour + 1):
+        series.lows[hour % PRECEDENT_HOURS] = series.highs[hour % PRECEDENT_HOURS] = NO_LEVEL
     series.hour, series.hour_sample_count = next_hour, 0
 
 
@@ -54,11 +58,24 @@ def past_hours(series: Series) -> Floats:
 
 
 @kernel
+def hourly_medians(series: Series) -> tuple[Times, Floats]:
+    """The hours that had samples: when a typical sample of each came, and its median in the metric's unit."""
+    levels = past_hours(series)
+    times, count = np.empty(len(levels), np.int64), 0
+    within = round(series.phase * series.hour_length) - series.hour_length // EARLY
+    for i in range(len(levels)):
+        if not math.isnan(levels[i]):
+            times[count] = (series.hour - len(levels) + i) * series.hour_length + within
+            levels[count], count = unscaled(series, levels[i]), count + 1
+    return times[:count], levels[:count]
+
+
+@kernel
 def restart_history(series: Series) -> None:
     """Forget the history, and take it anew from the window."""
     times, values = times_of(series), values_of(series)
     series.hour = series.first_hour = series.fitted_hour = hour_of(series, times[slot_of(series, series.filled - 1)])[0]
-    series.hour_sample_count = 0
+    series.hour_sample_count = series.looks = 0
     samples, series.samples = series.samples, 0
     for age in range(series.filled - 1, -1, -1):
         remember(series, times[slot_of(series, age)], scaled(series, values[slot_of(series, age)]))

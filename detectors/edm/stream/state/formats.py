@@ -19,6 +19,10 @@ BLOCKS = 128
 NOISE_MEMORY = 64
 """How many refits have their noise remembered: three days at a minute a sample."""
 RECENT_BREAKOUTS = 6
+PRECEDENT_HOURS = 9 * HOURS_A_DAY
+"""Nine days hold last week's same day. A longer memory lets old regimes hide new changes."""
+LOOKS = 7
+"""A look's level becomes a precedent when it is the last of this many."""
 
 _BREAKOUT_1: list[Any] = [
     ("time", "<i8"),
@@ -75,10 +79,45 @@ _SERIES_1: list[Any] = [
     ("history", "<f4", HISTORY_HOURS),  # Each hour's median, or NaN.
 ]
 
+_BREAKOUT_2: list[Any] = [
+    *_BREAKOUT_1,
+    # As it was reported, so that it can be reported again when it proves major.
+    ("detected_at", "<i8"),
+    ("after", "<f8"),
+    ("statistic", "<f8"),
+    ("p_value", "<f8"),
+    ("reverts_time", "<i8"),
+    ("reverts_kind", "<i4"),
+    ("minor", "<i2"),
+    ("slow", "<i2"),  # It was placed on the hourly medians.
+]
+
+_SERIES_2: list[Any] = [
+    # First, where they share cache lines with what every sample touches.
+    ("until_look", "<i4"),
+    ("looks", "<i4"),
+    ("zeros", "<i8"),  # How many of the newest samples are 0.
+    ("zeros_since", "<i8"),
+    ("most_zeros", "<i8", 2),  # The longest run that has ended, since `zeros_counted_since` and in the spell before.
+    ("nonzeros", "<i8", 2),
+    ("look_times", "<i8", LOOKS),  # Newest first. Levels from here on are in the metric's own unit.
+    *_SERIES_1,
+    ("look_levels", "<f8", LOOKS),
+    ("stayed_above", "<f8", LOOKS),
+    ("stayed_below", "<f8", LOOKS),
+    ("looking_since", "<i8"),
+    ("zeros_counted_since", "<i8"),
+    ("news_given", "<i4", 2),  # Downwards and upwards: whether, when and how far it was last new.
+    ("news_times", "<i8", 2),
+    ("news_levels", "<f8", 2),
+    ("lows", "<i4", PRECEDENT_HOURS),  # By hour, packed as in `precedents`.
+    ("highs", "<i4", PRECEDENT_HOURS),
+]
+
 
 def _format(series: list[Any], breakout: list[Any]) -> np.dtype[np.void]:
     return np.dtype([*series, ("recent_breakouts", breakout, RECENT_BREAKOUTS)], align=True)  # Newest first.
 
 
-FORMATS = {1: _format(_SERIES_1, _BREAKOUT_1)}
+FORMATS = {1: _format(_SERIES_1, _BREAKOUT_1), 2: _format(_SERIES_2, _BREAKOUT_2)}
 VERSION = max(FORMATS)

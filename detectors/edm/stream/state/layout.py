@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from edm.kernels.jit import inline_kernel
 from edm.kernels.order_statistics import Floats
-from edm.stream.policy import WEEK, Policy
+from edm.stream.policy import WEEK, Policy, length_of
 from edm.stream.state.formats import FORMATS, HOURS_A_DAY, HOURS_A_WEEK, RECENT_BREAKOUTS, VERSION
 from edm.stream.state.pointers import address_of, pointer
 from edm.stream.thresholds import Thresholds
@@ -26,6 +26,8 @@ Row = NDArray[np.uint8]
 Times = NDArray[np.int64]
 
 NO_NOISE = -128
+NO_LEVEL = 0x7FF80000
+"""The upper half of a NaN."""
 TREE_DEPTH = 6
 TREE_NODES = (1 << TREE_DEPTH) + (1 << TREE_DEPTH // 2)
 WARM_UP_IN_MIN_SIZES = 20 / 3
@@ -42,6 +44,8 @@ DERIVED: list[Any] = [
     # From the policy.
     ("sensitivity", "<f8"),
     ("hour_length", "<i8"),
+    ("major_share", "<f8"),
+    ("major_after", "<i8"),
     ("capacity", "<i4"),
     ("min_size", "<i4"),
     ("warm_up", "<i4"),
@@ -83,6 +87,7 @@ def blank(policy: Policy, thresholds: Thresholds) -> Row:
     hours = HOURS_A_WEEK if policy.period == WEEK else HOURS_A_DAY
     series.thresholds = _packed(thresholds).ctypes.data
     series.sensitivity, series.log = policy.sensitivity, policy.log
+    series.major_share, series.major_after = policy.major_relative_change, length_of(policy.major_after)
     series.capacity, series.min_size = policy.capacity, policy.min_size
     series.warm_up = round(WARM_UP_IN_MIN_SIZES * policy.min_size)
     series.hour_length = policy.period // hours
@@ -159,3 +164,8 @@ def slot_of(series: Series, age: int) -> int:
     """The slot of a sample. The newest has age 0."""
     slot: int = series.head - 1 - age
     return slot + series.capacity if slot < 0 else slot
+
+
+@inline_kernel
+def time_at(series: Series, age: int) -> int:
+    return times_of(series)[slot_of(series, age)]  # type: ignore[no-any-return]

@@ -20,6 +20,14 @@ class RecentBreakout(NamedTuple):
     kind: int
     reported: bool
     standing: bool
+    detected_at: int = 0
+    after: float = 0.0
+    statistic: float = 0.0
+    p_value: float = 0.0
+    reverts_time: int = 0
+    reverts_kind: int = 0
+    minor: bool = False
+    slow: bool = False
 
 
 def entries(series: Series) -> list[RecentBreakout]:
@@ -59,6 +67,19 @@ def enter(series: Series, entry: RecentBreakout, undone: RecentBreakout | None) 
         table["standing"][same_sort & (table["time"] >= undone.time)] = False
     table[1:] = table[:-1].copy()
     table[0] = entry
+
+
+def amend(series: Series, entry: RecentBreakout) -> None:
+    """Keep a breakout's new severity and level."""
+    table = _table(series)
+    same = (table["time"] == entry.time) & (table["kind"] == entry.kind)
+    table["minor"][same], table["after"][same] = entry.minor, entry.after
+
+
+def absorb(series: Series, since: int, up: bool) -> None:
+    """The small steps since then are part of one larger change, and must not count twice in a return."""
+    table = _table(series)
+    table["standing"][(table["kind"] != SPREAD) & (table["time"] >= since) & ((table["change"] > 0) == up)] = False
 
 
 def extend(series: Series, change: float) -> None:

@@ -22,7 +22,7 @@ from numpy.lib.recfunctions import assign_fields_by_name
 from numpy.typing import NDArray
 
 from edm.stream.policy import Policy
-from edm.stream.state.formats import BLOCKS, FORMATS, HOURS_A_DAY, HOURS_A_WEEK, SAMPLES_AN_HOUR, VERSION
+from edm.stream.state.formats import BLOCKS, FORMATS, HOURS_A_DAY, HOURS_A_WEEK, LOOKS, SAMPLES_AN_HOUR, VERSION
 from edm.stream.state.layout import STATE_BYTES, STORED, STORED_BYTES_A_SAMPLE, STORED_START, Row, blank
 from edm.stream.thresholds import Thresholds
 
@@ -114,6 +114,8 @@ def _check_indexes(series: NDArray[np.void], policy: Policy) -> None:
         "head": policy.capacity - 1,
         "filled": np.minimum(series["samples"], policy.capacity),
         "regime": series["filled"],
+        "looks": LOOKS,
+        "zeros": series["samples"],
         "block_head": BLOCKS - 1,
         "block_count": BLOCKS,
         "hour_sample_count": SAMPLES_AN_HOUR,

@@ -5,9 +5,21 @@ import sys
 
 from edm.stream.state.layout import Series
 
+FLOAT64_ERROR, FLOAT32_ERROR = 2.0**-48, 2.0**-22
+"""A few units in the last place."""
+
 
 def finite(number: float) -> float:
     return max(min(number, sys.float_info.max), -sys.float_info.max)
+
+
+def is_rounding(before: float, after: float, exact: bool) -> bool:
+    """Whether two levels differ only as sums in another order do. `exact` says that the series has no noise."""
+    change, size = abs(after - before), max(abs(before), abs(after))
+    if change <= FLOAT64_ERROR * size:
+        return True
+    whole = float(before).is_integer() and float(after).is_integer()
+    return exact and not whole and (change <= FLOAT32_ERROR * size or (0 in (before, after) and size <= FLOAT64_ERROR))
 
 
 def moved(series: Series, value: float, distance: float) -> float:

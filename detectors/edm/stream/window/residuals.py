@@ -1,6 +1,7 @@
 """What a series is expected to do: its level, its trend and its cycle. Detection looks at what they leave."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from edm.stream.state.layout import Series, Times, slot_of, times_of, values_of
 
 LARGEST = 1e30
 """Scaled values are clipped here, so that they fit a float32 and their squares a float64."""
+FLOAT_MAX = sys.float_info.max
+STORED_PRECISION = 2.0**-21
 KNEE_BELOW_FIRST_VALUE = 1e-3
 EARLY = 32
 """Hours start 1/32 early, so that a sample due on the hour falls in that hour even if its clock is a little ahead."""
@@ -39,6 +42,24 @@ def scaled(series: Series, value: float) -> float:
     if series.unit == 0:
         series.unit = abs(distance)
     return clip(distance / series.unit, -LARGEST, LARGEST)
+
+
+@kernel
+def unscaled(series: Series, level: float) -> float:
+    """A stored level in the metric's unit. One that is 0 but for the rounding of a float32 is 0."""
+    half: float = series.origin + level * series.unit
+    if abs(half) <= STORED_PRECISION * abs(series.origin):
+        return 0.0
+    size = math.exp(abs(half) + math.log(series.knee)) - series.knee if series.log and series.knee else 2 * abs(half)
+    return math.copysign(FLOAT_MAX if size > FLOAT_MAX else size, half)
+
+
+@kernel
+def scaled_over(series: Series, values: Floats) -> Floats:
+    levels = np.empty(len(values), np.float64)
+    for i in range(len(values)):
+        levels[i] = scaled(series, values[i])
+    return levels
 
 
 @inline_kernel

@@ -1,0 +1,80 @@
+"""Whether a breakout is worth a person's attention, and why, in words."""
+
+from edm.kernels.order_statistics import median
+from edm.stream.decide import novelty
+from edm.stream.decide.evidence import Evidence, Finding
+from edm.stream.decide.novelty import News
+from edm.stream.model.wander import noise_byte
+from edm.stream.policy import DAY, HOUR, SECOND, Policy
+from edm.stream.state import recent_breakouts
+from edm.stream.state.formats import HOURS_A_DAY, PRECEDENT_HOURS
+from edm.stream.state.layout import LEARN_CYCLE, NO_NOISE, RAMP, SPREAD, Series
+from edm.stream.state.recent_breakouts import RecentBreakout
+from edm.stream.thresholds import Thresholds
+
+REASONS = {
+    novelty.LEVEL: "{way} than at any time in {memory}",
+    novelty.TIME_OF_DAY: "{way} than at this time of day in {memory}",
+    novelty.DURATION: "{way} for longer than at any time in {memory}",
+    novelty.ZEROS: "zero for longer than at any time in {memory}",
+    novelty.DAY: "{way} than on any day in {memory}",
+}
+RECOVERY = DAY
+"""A return this soon from a major breakout is major too, so that whoever heard of the one hears of the other."""
+
+
+def why_major(news: News) -> str:
+    return REASONS[news.test].format(way="higher" if news.up else "lower", memory=in_words(news.memory))
+
+
+def may_be_its_cycle(series: Series, news: News, change: Finding | RecentBreakout | None) -> bool:
+    """Whether a series that has not seen a whole day only moves as it may every day: gradually, and not to nothing."""
+    if change is None or change.kind != RAMP or not news.level or news.test == novelty.RETURN:
+        return False
+    unlearned = series["declared_hours"] == LEARN_CYCLE and series["hour"] - series["first_hour"] < 3 * HOURS_A_DAY // 2
+    return bool(unlearned and series["newest"] - change.time >= HOUR)
+
+
+def why_spread_is_major(evidence: Evidence) -> str | None:
+    """Its scatter is large against its level, and far outside all that its noise has been."""
+    series, limits, (before, after) = evidence.series, evidence.limits, evidence.figures
+    past = series["noise_history"][2:]
+    past, wider = past[past != NO_NOISE], after > before
+    large = max(before, after) > max(
+        limits.deep * min(before, after), series["major_share"] * abs(median(evidence.values))
+    )
+    lasted = evidence.times[-1] - evidence.times[evidence.split] >= series["major_after"]
+    if not (large and lasted and len(past)) or series["hour"] - series["first_hour"] < 2 * HOURS_A_DAY:
+        return None
+    now = evidence.spreads[1]
+    new = (
+        noise_byte(now / limits.spread_margin) > past.max()
+        if wider
+        else noise_byte(now * limits.spread_margin) < past.min()
+    )
+    return f"{'noisier' if wider else 'calmer'} than it has been" if new else None
+
+
+def why_minor(series: Series, policy: Policy, limits: Thresholds, breakout: RecentBreakout) -> str:
+    if breakout.reverts_kind:
+        return "back to where it was"
+    if breakout.kind == SPREAD:
+        return "only its scatter changed"
+    if abs(breakout.change) <= policy.major_relative_change * min(abs(breakout.before), abs(breakout.after)):
+        return f"a change of only {abs(breakout.change / breakout.before):.1%}"
+    if (lasted := breakout.detected_at - breakout.time) < series["major_after"]:
+        return f"it had lasted only {in_words(lasted)}"
+    earlier = [one for one in recent_breakouts.entries(series)[1:] if one.kind != SPREAD and one.change]
+    alike = [one for one in earlier if 0.5 < breakout.change / one.change < 2 and breakout.time - one.time < 7 * DAY]
+    if alike:
+        return f"like {len(alike)} other{'s' * (len(alike) > 1)} this week"
+    age = (int(series["hour"] - series["first_hour"]) + 1) * int(series["hour_length"])
+    if novelty.youth_of(series, age) > 1 / 2:
+        return "not large for a series this young"
+    return f"at or near the levels of the last {in_words(min(age, PRECEDENT_HOURS * int(series['hour_length'])))}"
+
+
+def in_words(microseconds: int) -> str:
+    units = (DAY, "days"), (HOUR, "hours"), (60 * SECOND, "minutes")
+    length, name = next((unit for unit in units if microseconds >= 2 * unit[0]), (SECOND, "seconds"))
+    return f"{round(microseconds / length)} {name}"

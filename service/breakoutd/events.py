@@ -112,6 +112,9 @@ class Event(BaseModel):
             statistic=breakout.statistic,
             p_value=breakout.p_value,
             reverts=event_id(series, *breakout.reverts) if breakout.reverts else None,
+            severity=breakout.severity,
+            reason=breakout.reason,
+            major_at=None if breakout.major_at is None else to_datetime(breakout.major_at),
             members=list(members[:MOST_MEMBERS]),
         )
 

@@ -39,6 +39,7 @@ def detect(values: Values, *, min_size: int | None = None) -> list[Breakout]:
 
     Returns:
         The breakouts in order, none for constant or too-short input. The same input always gives the same answer.
+        Where whole segments' medians would contradict a step, `before` and `after` are those of the values next to it.
 
     Raises:
         TypeError, ValueError: `values` is not one series of numbers, or `min_size` is not from 3 to 1,000.

@@ -19,8 +19,9 @@ SHORTEST = 10
 SHARING = 0.05
 """A column separates rows of one time if it does so for this share of them."""
 MOSTLY = 0.7
-JITTER = 0.2
-"""In a steady series an interval differs from the one before by less than this share."""
+"""Of the rows, for series to count as sharing their times, keeping a beat or taking turns."""
+JITTER = 2.5
+"""In a steady series an interval is within this factor of the one before. Of random ones, under half are."""
 APART = 2
 """Series are at different levels if their own medians explain the values this many times as well as a joint one."""
 
@@ -32,8 +33,7 @@ class Grouping(NamedTuple):
     moments: int
     """Different times, counted for each series."""
     steady: float
-    """The share of the intervals that are as long as the one before."""
-    spans: NDArray[np.float64]
+    """The share of the intervals that are about as long as the one before."""
 
 
 def numbered(keys: NDArray[np.integer[Any]]) -> tuple[NDArray[np.intp], Codes]:
@@ -65,6 +65,7 @@ class Rows:
         self.groups = groups
         self._usable = slice(None) if usable.all() else usable
         self._times, self._values = times[self._usable], values[self._usable]
+        self._by_time = np.argsort(self._times, kind="stable")
         self._now = self._measure(groups)
 
     def take_texts(self, columns: list[Column]) -> list[Column]:
@@ -76,8 +77,8 @@ class Rows:
         rest = [each for each in columns if each not in taken and not _is_status(each) and self.varies(each)]
         return taken + rest if len(rest) > 1 and self._try(rest) else taken
 
-    def take_numbers(self, columns: list[Column]) -> list[Column]:
-        """Split by the first columns that count off the rows of each time, as the number of a core does."""
+    def take_numbers(self, columns: list[Column], values: list[Column]) -> list[Column]:
+        """Split by the numbers that count off the rows of each time, as that of a core does, if `values` remain."""
         groups, now = self.groups, self._now
         taken: list[Column] = []
         for column in columns:
@@ -87,16 +88,15 @@ class Rows:
                 after = self._measure(finer := split(groups, column))
                 if _is_grid(now, after):
                     groups, now, taken = finer, after, [*taken, column]
-        if now.moments <= (1 - SHARING) * len(self._times):
+        if now.moments <= (1 - SHARING) * len(self._times) or set(values) <= set(taken):
             return []
         self.groups, self._now = groups, now
         return taken
 
     def take_sections(self, column: Column) -> bool:
         """Split by the parts of a table if they cover the same time."""
-        after = self._measure(finer := split(self.groups, column))
-        if side_by_side := self._overlap(finer, after):
-            self.groups, self._now = finer, after
+        if side_by_side := self._take_turns(finer := split(self.groups, column)):
+            self.groups, self._now = finer, self._measure(finer)
         return side_by_side
 
     def varies(self, column: Column) -> bool:
@@ -108,36 +108,43 @@ class Rows:
             finer = split(finer, column)
         if finer.max() == self.groups.max() or 2 * finer.max() >= len(finer):
             return False
-        now, after = self._now, self._measure(finer)
-        is_label = _is_grid(now, after)
-        if not is_label and np.median(after.lengths[after.lengths > 0]) >= SHORTEST:
-            overlap, sharing = self._overlap(finer, after), after.moments - now.moments > SHARING * len(self._times)
-            is_label = overlap and after.steady > max(MOSTLY, now.steady - SHARING)
-            if not is_label and not any(map(_is_status, columns)):
-                is_label = sharing or (overlap and self._at_own_levels(finer))
-        if is_label:
+        after = self._measure(finer)
+        if is_label := _is_grid(self._now, after) or (
+            not any(map(_is_status, columns)) and self._are_series(finer, after)
+        ):
             self.groups, self._now = finer, after
         return is_label
 
-    def _measure(self, groups: Codes) -> Grouping:
-        groups = groups[self._usable]
-        order = np.argsort(self._times, kind="stable")
-        order = order[by_series(groups[order])]
-        ordered, steps = groups[order], np.diff(self._times[order]).astype(np.float64)
-        inside = ordered[1:] == ordered[:-1]
-        intervals = steps[inside & (steps > 0)]
-        steady = np.count_nonzero(np.abs(np.diff(intervals)) < JITTER * intervals[1:]) / max(len(intervals) - 1, 1)
-        lengths = np.bincount(groups)
-        spans = np.bincount(ordered[1:], steps * inside, len(lengths)).astype(np.float64)
-        return Grouping(lengths, len(intervals) + int(np.count_nonzero(lengths)), float(steady), spans)
+    def _are_series(self, finer: Codes, after: Grouping) -> bool:
+        if np.median(after.lengths[after.lengths > 0]) < SHORTEST:
+            return False
+        few = SHARING * len(self._times)
+        one_at_a_time = len(self._times) - after.moments < few
+        if one_at_a_time and after.moments - self._now.moments > few:
+            return True
+        steady = one_at_a_time and after.steady > max(MOSTLY, self._now.steady - SHARING)
+        return self._take_turns(finer) and (steady or self._at_own_levels(finer))
 
-    def _overlap(self, finer: Codes, after: Grouping) -> bool:
-        """Whether the shorter new series lie mostly within the time of the others."""
-        parents = np.zeros(len(after.spans), np.intp)
-        parents[finer[self._usable]] = self.groups[self._usable]
-        longest = np.zeros(len(self._now.spans))
-        np.maximum.at(longest, parents, after.spans)
-        return bool(after.spans.sum() - self._now.spans.sum() > (after.spans.sum() - longest.sum()) / 2)
+    def _in_order(self, groups: Codes) -> NDArray[np.intp]:
+        return self._by_time[by_series(groups[self._by_time])]
+
+    def _measure(self, groups: Codes) -> Grouping:
+        order = self._in_order(groups := groups[self._usable])
+        steps = np.diff(self._times[order])
+        intervals = steps[(np.diff(groups[order]) == 0) & (steps > 0)]
+        ratios = intervals[1:] / intervals[:-1]
+        steady = np.count_nonzero((ratios < JITTER) & (ratios > 1 / JITTER)) / max(len(ratios), 1)
+        lengths = np.bincount(groups)
+        return Grouping(lengths, len(intervals) + int(np.count_nonzero(lengths)), float(steady))
+
+    def _take_turns(self, finer: Codes) -> bool:
+        """Whether the new series run side by side: in time order, most rows of the smaller ones follow another's."""
+        groups, finer = self.groups[self._usable], finer[self._usable]
+        order = self._in_order(groups)
+        turns = np.count_nonzero((np.diff(finer[order]) != 0) & (np.diff(groups[order]) == 0))
+        largest = np.zeros(len(self._now.lengths), np.intp)
+        np.maximum.at(largest, groups, np.bincount(finer)[finer])
+        return bool(turns > MOSTLY * (len(finer) - largest.sum()))
 
     def _at_own_levels(self, finer: Codes) -> bool:
         """In a log of requests, or of a poller that takes its hosts in no order, only the values can tell."""

@@ -51,7 +51,7 @@ def plain(heading: str) -> str:
 
 def is_known(heading: str) -> bool:
     name = plain(heading)
-    return name in TIME or name in VALUE or name in METRIC
+    return name in TIME or name in VALUE or name in METRIC or COMMIT.fullmatch(name) is not None
 
 
 def tidy(name: str) -> str:

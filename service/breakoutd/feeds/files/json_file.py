@@ -151,7 +151,9 @@ def _table(records: list[Record]) -> tuple[Table, tuple[str, ...]]:
         name = key if isinstance(key, str) else ""
         label = LABELS.fullmatch(name)
         short = label[1] if label else name.rpartition(".")[2]
-        if short not in taken and (label or headings.is_known(short)):
+        # "data.time" is a time. But "latency.value" has no other name, unless the records name their metric.
+        known = headings.is_known(short) and (headings.plain(short) not in headings.VALUE or "metric" in taken)
+        if short not in taken and (label or known):
             taken.add(name := short)
         builder = ColumnBuilder(len(keys))
         builder.add([_cell(record.get(key)) for record in records])

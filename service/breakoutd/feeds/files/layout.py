@@ -1,5 +1,6 @@
 """Which of a table's columns holds the times, which the values, and which name the series."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,9 @@ LISTED_COLUMNS = 8
 
 ORDERED_CELLS, DISORDER = 100, 0.25
 """Times go one way, apart from a step back where the next series starts."""
+
+THREAD = re.compile(r"(?:thread|exec)(?: group \d+)?[-_ #]\d+$", re.IGNORECASE)
+"""As Java, Python and JMeter name them."""
 
 DATE_PARTS = ("year", "month", "day")
 FIGURES = (Holds.NUMBER, Holds.UNIX_TIME)
@@ -59,7 +63,7 @@ def find_layout(columns: list[Column], options: FileOptions) -> Layout:
     kinds = {column: _usually_holds(column) for column in columns}
     free = [c for c in columns if kinds[c] != Holds.NOTHING and c not in (*values, *labels, metric)]
     commit = next((column for column in free if _is_commit(column)), None)
-    ids = [column for column in free if headings.ID.fullmatch(headings.plain(column.name))]
+    ids = [column for column in free if _is_id(column)]
     free = [column for column in free if column is not commit and column not in ids]
 
     if options.time_column is None:
@@ -89,9 +93,14 @@ def find_layout(columns: list[Column], options: FileOptions) -> Layout:
     unused = [] if values or chosen is figures else [column for column in figures if column not in chosen]
     first = {column.name: column for column in reversed(chosen)}
     repeated = {column for column in chosen if column.name and first[column.name] is not column}
-    # The last column of values is never a label, or none might be left.
-    numerals = [column for column in figures if column not in (*values, *named_value, chosen[-1])]
+    numerals = [column for column in figures if column not in named_value] if values or figures[1:] else []
     return Layout(time, metric, chosen, labels, others, unused + ids, repeated, commit, numerals)
+
+
+def _is_id(column: Column) -> bool:
+    name, sample = headings.plain(column.name), column.sample()
+    threads = name not in headings.METRIC and 2 * sum(bool(THREAD.search(cell)) for cell in sample) > len(sample)
+    return threads or headings.ID.fullmatch(name) is not None
 
 
 def _is_commit(column: Column) -> bool:

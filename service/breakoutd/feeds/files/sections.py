@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from breakoutd.feeds.files import headings, numbers
 from breakoutd.feeds.files.delimiters import HEAD_ROWS, head
-from breakoutd.feeds.files.shape import Row, has_figure, is_comment, is_filled, names_columns
+from breakoutd.feeds.files.shape import Holds, Row, has_figure, holds, is_comment, is_filled, names_columns
 
 PREAMBLE_ROWS = 10
 """Fewer rows than this, above other headings, are notes such as "Exported,2024-01-05"."""
@@ -43,7 +43,10 @@ def find_tables(data: bytes, delimiter: str) -> list[list[Section]]:
     for start, end, rows in _breaks(data, delimiter):
         quotes, counted = quotes + data.count(b'"', counted, start), start
         below = _row(data, end, delimiter)
-        if quotes % 2 or not below or not (heading := _heading(rows, len(below), current, start == 0)):
+        if quotes % 2 or not below:
+            continue
+        expected = start == 0 or _time_starts_again(data, section.body, start, below, delimiter)
+        if not (heading := _heading(rows, len(below), current, expected)):
             continue
         lines = data.count(b"\n", section.start, start)
         alike = bool(current) and current[-1][0] == heading[-1][0]
@@ -63,23 +66,22 @@ def _breaks(data: bytes, delimiter: str) -> Iterator[_Break]:
     mark = re.escape(delimiter.encode())
     usual = rb"[0-9]|[^tTdD#%s\n][^%s\n]*+%s[0-9]" % (mark, mark, mark)
     sieve = rb'\n(?!%s)(?:(?!(?:[^%s\n]*+%s)*?[ "-]*+[0-9])|(?="?(?i:time|date|#)))' % (usual, mark, mark)
-    found = _Break(0, 0, [])
-    for start in _line_starts(data, re.compile(sieve)):
-        row = _row(data, start, delimiter)
-        if row and not is_comment(row) and has_figure(row) and not names_columns(row, 2):
-            continue
-        if start > found.end:
-            yield found
-            found = _Break(start, start, [])
-        if len(found.rows) < HEAD_ROWS:
-            found.rows.append(row)
-        found = found._replace(end=data.find(b"\n", start) + 1 or len(data))
-    yield found
+    search, start = re.compile(sieve).search, 0
+    while True:
+        end = start
+        rows: list[Row] = []
+        while end < len(data) and not _is_data(row := _row(data, end, delimiter)):
+            rows += [row] * (len(rows) < HEAD_ROWS)
+            end = data.find(b"\n", end) + 1 or len(data)
+        if rows:
+            yield _Break(start, end, rows)
+        if not (match := search(data, end)):
+            return
+        start = match.end()
 
 
-def _line_starts(data: bytes, pattern: re.Pattern[bytes]) -> Iterator[int]:
-    yield 0
-    yield from (match.end() for match in pattern.finditer(data))
+def _is_data(row: Row) -> bool:
+    return bool(row) and not is_comment(row) and has_figure(row) and not names_columns(row, 2)
 
 
 def _row(data: bytes, start: int, delimiter: str) -> Row:
@@ -87,10 +89,16 @@ def _row(data: bytes, start: int, delimiter: str) -> Row:
     return head([line], delimiter)[0] if line.strip() else []
 
 
-def _heading(rows: list[Row], width: int, current: Heading, at_top: bool) -> Heading:
+def _time_starts_again(data: bytes, first: int, start: int, below: Row, delimiter: str) -> bool:
+    """Whether the row `below` turns back from the way that times went from `first` until `start`."""
+    earlier = [_row(data, at, delimiter)[:1] for at in (first, data.rfind(b"\n", 0, start - 1) + 1)]
+    return holds(below[0]) in (Holds.DATE, Holds.UNIX_TIME) and (earlier[0] < earlier[1]) == (below[:1] < earlier[1])
+
+
+def _heading(rows: list[Row], width: int, current: Heading, expected: bool) -> Heading:
     """Those of the rows that head a table of this width. A damaged row is text too, so it takes a sign."""
     found: list[tuple[str, ...]] = []
-    sure, set_apart = False, at_top
+    sure, set_apart = False, expected
     for row in rows:
         set_apart |= not is_filled(row)
         words = [cell for cell in row if not numbers.is_missing(cell) and not (cell[0] == "#" and cell.isupper())]

@@ -101,6 +101,10 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
     named = [i for i, row in enumerate(head) if names_columns(row, width) and not is_data(row) and i < data[-1]]
     # Notes above the headings can look like data: "Exported,2024-01-05".
     start = next(i for i in data if not named or i > named[0])
+    # A first row that lacks its number shows itself by a name that the later rows have too.
+    recurring = {(at, cell) for row in body for at, cell in enumerate(row[:HEAD_COLUMNS]) if holds(cell) == Holds.TEXT}
+    while start > 1 and start - 1 not in named and not recurring.isdisjoint(enumerate(head[start - 1])):
+        start -= 1
     above = [i for i in range(start) if sum(map(bool, map(str.strip, head[i]))) >= min(2, width)]
     above = above or [i for i in range(start) if len(head[i]) == width and head[i][-1].strip()]
     named = [i for i in named if i < start]

@@ -1,5 +1,6 @@
 """From CSV text to columns."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -10,6 +11,7 @@ from breakoutd.errors import UserError
 from breakoutd.feeds.files import bulk, headings
 from breakoutd.feeds.files.column import TEXT, Column, ColumnBuilder
 from breakoutd.feeds.files.delimiters import blocks, checked, head, reader
+from breakoutd.feeds.files.layout import listed
 from breakoutd.feeds.files.sections import Section
 from breakoutd.feeds.files.shape import Row, find_headings, has_figure, is_comment, is_filled
 from breakoutd.feeds.files.tabular import Table
@@ -17,6 +19,9 @@ from breakoutd.feeds.limits import MAX_CELLS
 
 CHUNK_ROWS = 500
 """Few enough that a chunk's lists are gone before the garbage collector takes an interest in them."""
+TITLE_LINES = 20
+WORDS = re.compile(rb"^[^#\n]", re.MULTILINE)
+"""A line that is neither empty nor a comment."""
 
 
 def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Callable[[int], None]) -> Table:
@@ -46,13 +51,27 @@ def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Ca
     columns = [builder.column(names[at], at + 1, place) for at, builder in enumerate(cells.builders)]
     table = Table(columns, cells.overfull, semicolons=delimiter == ";")
     # The row of headings might be a damaged row of data.
-    table.doubtful_headings = has_figure(names) and not any(map(headings.is_known, names))
+    if has_figure(names) and not any(map(headings.is_known, names)):
+        table.notes.append(f"These are taken as headings, not as data: {listed(columns)}.")
+    table.notes += _skipped_text(data, sections, body, cells.count)
     if len(parts) > 1:
         titles = [title for title, _ in parts]
         table.titled = all(titles) and len(set(titles)) > 1
         texts = np.array([title if table.titled else str(at) for at, title in enumerate(titles, 1)], TEXT)
         table.sections = Column("section", 0, texts, np.repeat(codes, np.diff(ends)).astype(np.int32), place)
     return table
+
+
+def _skipped_text(data: bytes, sections: list[Section], body: int, rows: int) -> list[str]:
+    """A note if more stands above the headings than titles take. Raises `UserError` if it is more than the table."""
+    above = [(sections[0].start, body), *((section.start, section.body) for section in sections[1:])]
+    count, at = max((len(WORDS.findall(data, *span)), at) for at, span in enumerate(above))
+    if count <= TITLE_LINES:
+        return []
+    problem = f"From line {sections[at].lines_before + 1}, {count:,} lines do not fit the table below them."
+    if count > rows:
+        raise UserError(f"{problem} If they are a table with another delimiter, save each in a file of its own.")
+    return [f"{problem} They were skipped."]
 
 
 def _telling(parts: Iterable[bytes], advance: Callable[[int], None]) -> Iterator[bytes]:

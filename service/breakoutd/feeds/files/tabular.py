@@ -33,7 +33,7 @@ class Table:
     overfull: list[int] = field(default_factory=list)
     """Rows with more cells than there are columns."""
     semicolons: bool = False
-    doubtful_headings: bool = False
+    notes: list[str] = field(default_factory=list)
     sections: Column | None = None
     """If the headings repeat, under which of them each row stands."""
     titled: bool = False
@@ -43,8 +43,7 @@ class Table:
 def read_samples(table: Table, name: str, options: FileOptions, notes: list[str]) -> Contents:
     """`name` is the metric where the table names none."""
     zone: tzinfo | None = find_zone(options.timezone) if options.timezone else None
-    if table.doubtful_headings:
-        notes.append(f"These are taken as headings, not as data: {listed(table.columns)}.")
+    notes += table.notes
     usable = np.ones(len(table.columns[0]), np.bool_)
     usable[table.overfull] = False
     hint = "If a comma is the decimal mark, the values need quotes. Otherwise pass --delimiter."
@@ -148,7 +147,7 @@ def _group_rows(
             times = layout.commit.distinct()[1].astype(np.int64) if layout.commit else np.arange(len(usable))
         rows = grouping.Rows(groups, usable, times, values)
         labels += rows.take_texts(layout.others)
-        labels += rows.take_numbers(layout.numerals)
+        labels += rows.take_numbers(layout.numerals, layout.values)
         labels += [sections] if sections and rows.take_sections(sections) else []
         texts = layout.others + ([sections] if sections and table.titled else [])
         ignored = [column for column in ignored + list(filter(rows.varies, texts)) if column not in labels]

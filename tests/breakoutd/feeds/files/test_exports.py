@@ -75,6 +75,15 @@ FILES = {
     "a second table": (CPU + "\n" + MEM, BOTH),
     "a second table with no gap": (CPU + MEM, BOTH),
     "a second table with other words": (CPU + "\nMemory\nwhen,mem\n" + rows("{0},{2}"), BOTH),
+    "a second table whose times start again": (CPU + "sampled,mem\n" + rows("{0},{2}"), BOTH),
+    "a phase that comes back": (
+        "time,phase,cpu\n" + rows("{},{},{}", ISO, "a" * 9 + "b" * 12 + "a" * 9, LOW),
+        {"cpu": A},
+    ),
+    "a number as the last label": (
+        "time,load,gpu\n" + rows("{0},{1},0\n{0},{2},1"),
+        {name("load", gpu="0"): A, name("load", gpu="1"): B},
+    ),
     "a wider second table": (CPU + "time,mem,swap\n" + rows("{0},{2},{1}"), BOTH | {"swap": A}),
     "a summary after the table": (CPU + "\nstatistic,result\nmean,21\nmax,23\n", {"cpu": A}),
     "tables under titles": (
@@ -279,6 +288,28 @@ def test_rows_of_one_time_are_spread_over_its_interval_in_order(direction):
     assert "Kept 20 such samples" in contents.notes[0]
 
 
+@pytest.mark.parametrize("gap", ["", "n/a", "#DIV/0!"])
+def test_a_first_row_without_its_number_is_not_the_headings(gap):
+    contents = read(f"suite,seconds\nparse,{gap}\n" + rows("emit,{2}\nparse,{1}"))
+    assert [(one.metric, one.labels["suite"]) for one in contents.batch.series] == [
+        ("seconds", "emit"),
+        ("seconds", "parse"),
+    ]
+
+
+def test_series_that_are_polled_at_uneven_times_stay_apart_at_one_level():
+    rng = random.Random(0)
+    text = "".join(f"{time + rng.randrange(30)},{queue},{rng.random()}\n" for time in UNIX for queue in "ab")
+    assert series("time,queue,wait\n" + text).keys() == {name("wait", queue="a"), name("wait", queue="b")}
+
+
+@pytest.mark.parametrize("worker", ["w", "pool-1-thread-"])
+def test_workers_that_answer_within_one_second_are_no_label(worker):
+    rng = random.Random(0)
+    text = "".join(f"{UNIX[0] + at // 5},{worker}{rng.randrange(8)},{rng.random()}\n" for at in range(600))
+    assert series("time,by,ms\n" + text).keys() == {"ms"}
+
+
 def test_exports_that_overlap_stay_one_series_with_copies():
     text = "".join("time,cpu\n" + rows("{},{}", ISO[part], LOW[part]) for part in (slice(18), slice(14, None)))
     assert series(text) == {"cpu": sorted(A + A[14:18])}
@@ -292,6 +323,7 @@ def test_a_column_may_be_chosen_from_one_of_the_tables():
     ("content", "cause"),
     [
         (CPU + "\ntime,mem\n" + 3 * rows("morning {1},{2}"), "table at line 32: .*not a date"),
+        (CPU + "time;mem\n" + rows("{0};{2}"), "From line 1, 32 lines do not fit"),
         ("Time (CST),cpu\n2024-03-14 09:00,1\n", "does not name one time zone"),
         ([{"target": "a", "datapoints": [[1]]}], "Graphite, but is damaged"),
         ({"metric": {}, "values": [1], "timestamps": []}, "VictoriaMetrics, but is damaged"),
@@ -301,11 +333,16 @@ def test_a_column_may_be_chosen_from_one_of_the_tables():
         ("[" * 100_000, "nested too deeply"),
         (FILES["parquet"][0][:-20], "damaged Parquet"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_refusal_names_its_cause(content, cause):
     with pytest.raises(UserError, match=cause):
         read(content)
+
+
+def test_faults_that_are_each_tolerated_may_not_add_up_to_most_of_the_file():
+    with pytest.raises(UserError, match=r"Most of its rows.*more than 2 cells.*not a time"):
+        read("time,cpu\n" + rows("{},1", ISO[:5]) + 3 * f"{ISO[6]},1,2\n" + 3 * "noon,1\n")
 
 
 def test_a_damaged_line_of_records_costs_only_itself():

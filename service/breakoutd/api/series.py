@@ -47,12 +47,18 @@ class SeriesDetail(SeriesState):
         json_schema_extra={
             "examples": [
                 SERIES_EXAMPLE
-                | {"points": [["2024-01-01T03:00:00Z", 41.7]], "breakouts": [events.EXAMPLE], "markers": []}
+                | {
+                    "points": [["2024-01-01T03:00:00Z", 41.7]],
+                    "history": [],
+                    "breakouts": [events.EXAMPLE],
+                    "markers": [],
+                }
             ]
         }
     )
 
     points: list[tuple[datetime, float]] = Field(description="The window as `[timestamp, value]`, oldest first.")
+    history: list[tuple[datetime, float]] = Field(description="Up to three weeks of hourly medians, likewise.")
     breakouts: list[Event] = Field(description=f"The latest {LATEST_BREAKOUTS}, newest first.")
     markers: list[Marker] = Field(description="Those that concern it, from the start of the window on, newest first.")
 
@@ -116,7 +122,11 @@ async def get_series(service: OpenService, replicas: AllReplicas, series_id: str
             since = clock.from_datetime(answer.points[0][0]) if answer.points else clock.now()
             marked = await markers.of_series(service.index, state.metric, state.labels, since, markers.FOREVER)
             return SeriesDetail(
-                **dict(state), points=answer.points, breakouts=breakouts, markers=marked[: markers.MOST_ON_A_CHART]
+                **dict(state),
+                points=answer.points,
+                history=answer.history,
+                breakouts=breakouts,
+                markers=marked[: markers.MOST_ON_A_CHART],
             )
     raise Problem(404, f"no series has the id {series_id!r}")
 

@@ -30,6 +30,7 @@ SERIES_EXAMPLE: dict[str, Any] = {
     "learned": {"cycle": None, "trend_per_hour": None, "noise": None, "level": None},
     "smallest_change": None,
     "statistic": None,
+    "forming": None,
 }
 
 
@@ -59,6 +60,7 @@ class SeriesState(BaseModel):
     learned: Learned
     smallest_change: float | None = Field(description="The smallest lasting shift that would alert now.")
     statistic: float | None = Field(None, description="The running EDM statistic at the newest split.")
+    forming: str | None = Field(None, description='A change not yet confirmed: "up 40% for 11 of 18 samples".')
 
     def place(self) -> tuple[str, list[tuple[str, str]]]:
         """Series are listed in this order."""
@@ -68,6 +70,7 @@ class SeriesState(BaseModel):
 class Answer(BaseModel):
     series: list[SeriesState] = []
     points: list[tuple[datetime, float]] = []
+    history: list[tuple[datetime, float]] = []
     metrics: dict[str, int] = {}
     weights: dict[str, float] = {}
     """By id, how notable each of `series` is, where that was asked for."""
@@ -108,6 +111,7 @@ class SeriesQuery(Question[Answer], BaseModel):
         return Answer.model_construct(
             series=series[: self.limit],
             points=next((answer.points for answer in replies if answer.series), []),
+            history=next((answer.history for answer in replies if answer.series), []),
             metrics=dict(sorted(counts.items())[: self.limit]),
             weights=weights,
         )
@@ -120,9 +124,11 @@ def _ask_one(shard: Shard, query: SeriesQuery) -> Answer:
     if query.series_id is not None:
         if (row := shard.row_of.get(query.series_id)) is None:
             return Answer()
-        times, values = shard.bank.window(row)
-        points = list(zip(map(to_datetime, times.tolist()), values.tolist(), strict=True))
-        return Answer(series=[_state(shard, row)], points=points)
+        points, history = (
+            list(zip(map(to_datetime, times.tolist()), values.tolist(), strict=True))
+            for times, values in (shard.bank.window(row), shard.bank.history(row))
+        )
+        return Answer(series=[_state(shard, row)], points=points, history=history)
     chosen = _filter(list(shard.series_at.values()), query)
     if query.count_metrics:
         counts = Counter(series.metric for series in chosen)
@@ -177,4 +183,5 @@ def _state(shard: Shard, row: int) -> SeriesState:
         ),
         smallest_change=status.smallest_change,
         statistic=status.statistic,
+        forming=status.forming,
     )

@@ -89,6 +89,16 @@ async def test_the_notable_series_come_first(running):
         await eventually(ordered, "the order")
 
 
+async def test_a_series_shows_its_history_and_what_is_forming(running):
+    async with running() as (service, client):
+        await push(service, client, around("load", 100, 150, before=1000, after=11))
+        [state] = (await client.get("/v1/series")).json()["items"]
+        assert state["forming"].endswith("for 11 of 18 samples")
+        history = (await client.get(f"/v1/series/{state['series_id']}")).json()["history"]
+        assert len(history) >= 12
+        assert all(99 < median < 101 for _, median in history)
+
+
 async def test_queries_that_wait_for_a_busy_shard_hold_up_nothing_else(running):
     async with running() as (service, client):
         await push(service, client, chain())

@@ -18,7 +18,8 @@ exporters:
       topic: metrics
       encoding: otlp_proto
   # Or, with no broker, list this one in the pipeline. It adds /v1/metrics to the address.
-  otlphttp:
+  # Older Collectors call it otlphttp.
+  otlp_http:
     endpoint: http://127.0.0.1:8000
 
 service:

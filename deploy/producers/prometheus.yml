@@ -12,7 +12,7 @@ remote_write:
     # authorization:
     #   credentials_file: /etc/prometheus/breakoutd-write-token
     write_relabel_configs:
-      # Buckets would be skipped on arrival, and a _created series steps at every restart.
+      # A _created series steps at every restart.
       - source_labels: [__name__]
-        regex: .+_(bucket|created)
+        regex: .+_created
         action: drop

@@ -20,6 +20,8 @@ class Treatment:
     ignore: bool = False
     counter: bool | None = None
     """Whether its values are a counter's. None leaves that to the feed."""
+    silence_after: int | None = None
+    """In microseconds."""
 
 
 class Rule(BaseModel):
@@ -31,6 +33,7 @@ class Rule(BaseModel):
     labels: dict[str, str] = {}
     ignore: bool = False
     type: Literal["counter", "gauge"] | None = None
+    silence_after: str | None = None
 
     sensitivity: float | None = None
     window: int | None = None
@@ -54,7 +57,9 @@ class Rule(BaseModel):
     @cached_property
     def treatment(self) -> Treatment:
         options = {field.name: value for field in fields(Policy) if (value := getattr(self, field.name)) is not None}
-        return Treatment(Policy(**options), self.ignore, None if self.type is None else self.type == "counter")
+        counter = None if self.type is None else self.type == "counter"
+        silence_after = None if self.silence_after is None else _microseconds(self.silence_after)
+        return Treatment(Policy(**options), self.ignore, counter, silence_after)
 
     def matches(self, metric: str, labels: Mapping[str, str]) -> bool:
         """Whether the metric fits its glob, and the series has every label named, with a value that fits."""
@@ -99,8 +104,13 @@ class Merge(BaseModel):
             raise ValueError("give either `by`, the labels to keep, or `without`, the labels to merge over")
         return self
 
-    def matches(self, metric: str) -> bool:
-        return bool(_matcher(self.metric)(metric))
+    def kept(self, metric: str, stem: str, labels: Mapping[str, str]) -> tuple[str, ...] | None:
+        """The labels of a series' whole, or None if this table leaves it alone. `stem` names its histogram."""
+        if not any(map(_matcher(self.metric), (metric, stem))):
+            return None
+        wanted = labels.keys() - (self.without or ()) if self.by is None else {*self.by, "quantile"}
+        kept = tuple(name for name in labels if name in wanted)
+        return kept if len(kept) < len(labels) else None
 
 
 DEFAULT = Treatment(Policy())
@@ -112,6 +122,14 @@ def treatment(rules: Sequence[Rule], metric: str, labels: Mapping[str, str]) -> 
         if rule.matches(metric, labels):
             return rule.treatment
     return DEFAULT
+
+
+def _microseconds(length: str) -> int:
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) *([smhd])", length.strip())
+    seconds = float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86_400}[match[2]] if match else 0
+    if not 1 <= seconds <= 366 * 86_400:
+        raise ValueError('silence_after must be a length from "1s" to "366d", such as "10m"')
+    return round(seconds * 1e6)
 
 
 @lru_cache(maxsize=4096)

@@ -1,7 +1,8 @@
 """Series and batches of samples: what feeds make and the pipeline takes."""
 
+import struct
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from hashlib import blake2b
 from typing import Self
@@ -17,7 +18,8 @@ SECOND = 1_000_000
 class Kind(IntEnum):
     """What a series' values mean. The numbers are stored in the samples log and in checkpoints."""
 
-    GAUGE = 0
+    UNTYPED = 0
+    """Nothing says what it is. It is read as a gauge unless it has only ever climbed, by whole numbers."""
     COUNTER = 1
     """A running total, by its producer's word."""
     LIKELY_COUNTER = 2
@@ -28,10 +30,26 @@ class Kind(IntEnum):
     """The running sum of a histogram, named `NAME_mean` for what it becomes once joined with `NAME_count`."""
     RATE = 5
     """Already a rate per second."""
+    GAUGE = 6
+    """A level, by its producer's word."""
+    QUANTILE = 7
+    """One of a summary's, which has a `quantile` label, or of a histogram's, which is named `NAME_p95`."""
+    BUCKET = 8
+    """A running count of observations up to a bound. Its histogram's other buckets may come at any time."""
+    SNAPSHOT = 9
+    """The same, of a histogram that is sent whole and may leave out empty buckets."""
+    DELTA_SNAPSHOT = 10
+    """Like `SNAPSHOT`, but it counts only since the one before."""
+    RATE_OR_TOTAL = 11
+    """From a producer that can send either. It is read as a rate unless it climbs as a counter does."""
 
+
+BUCKETS = frozenset({Kind.BUCKET, Kind.SNAPSHOT, Kind.DELTA_SNAPSHOT})
 
 HISTOGRAM_PARTS = ("_sum", "_mean", "_count")
 """Series whose names differ only in these endings are routed together, so that they can be joined."""
+ODD_MULTIPLIER = 0x9E3779B97F4A7C15
+"""Spreads one 64-bit id into another, and never two into the same."""
 
 
 class Series(msgspec.Struct, frozen=True, gc=False):
@@ -46,17 +64,40 @@ class Series(msgspec.Struct, frozen=True, gc=False):
     kind: Kind
     key: bytes
     """All of the above, as stored: JSON on one line."""
+    bound: float | None = None
+    """A bucket's upper bound. The buckets of a histogram share all else but their ids, so each costs little."""
 
     @classmethod
     def of(cls, metric: str, labels: Mapping[str, str] | None = None, kind: Kind = Kind.GAUGE) -> Self:
         ordered = dict(sorted(labels.items())) if labels else {}
         number = identity(metric, ordered)
-        route = identity(metric.rpartition("_")[0], ordered) if metric.endswith(HISTOGRAM_PARTS) else number
+        if kind == Kind.QUANTILE and "quantile" in ordered:
+            route = identity(metric, {name: value for name, value in ordered.items() if name != "quantile"})
+        elif kind == Kind.QUANTILE or kind in BUCKETS or metric.endswith(HISTOGRAM_PARTS):
+            route = identity(metric.rpartition("_")[0], ordered)
+        else:
+            route = number
         return cls(number, route, metric, ordered, kind, msgspec.json.encode((metric, ordered, kind)))
 
     @classmethod
     def from_key(cls, key: bytes) -> Self:
         return cls.of(*_KEY.decode(key))
+
+    def bucket(self, bound: float) -> Self:
+        """One bucket of the histogram that this series stands for."""
+        spread = (int.from_bytes(struct.pack("<d", bound)) * 16 + self.kind) * ODD_MULTIPLIER
+        return msgspec.structs.replace(self, id=(self.id + spread + (spread >> 64)) % 2**64, bound=bound)
+
+    def labelled(self, labels: Mapping[str, str]) -> Self:
+        """The same metric, kind and bound under other labels."""
+        other = self.of(self.metric, labels, self.kind)
+        return other if self.bound is None else other.bucket(self.bound)
+
+    @property
+    def stem(self) -> str:
+        """The name of the histogram that it would be a part of."""
+        is_whole = self.route == self.id or (self.kind == Kind.QUANTILE and "quantile" in self.labels)
+        return self.metric if is_whole else self.metric.rpartition("_")[0]
 
     @property
     def series_id(self) -> str:
@@ -65,6 +106,11 @@ class Series(msgspec.Struct, frozen=True, gc=False):
 
 
 _KEY = msgspec.json.Decoder(tuple[str, dict[str, str], Kind])
+
+
+def quantile_name(stem: str, quantile: float) -> str:
+    """`wait_p95`, or `wait_p999` for 0.999."""
+    return f"{stem}_p" + f"{100 * quantile:.10g}".replace(".", "")
 
 
 def identity(metric: str, sorted_labels: dict[str, str]) -> int:
@@ -79,6 +125,18 @@ class Batch:
     which: NDArray[np.int32]
     times: NDArray[np.int64]
     values: NDArray[np.float64]
+    declared: Mapping[str, Kind] = field(default_factory=dict)
+    """Metrics' types, from a producer that sends them apart from the samples."""
+    interrupted: bool = False
+    """Whether its source cannot be reached, so that no series is to be called silent."""
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def __bool__(self) -> bool:
+        """Whether it holds anything for the samples log."""
+        return bool(len(self.times) or self.declared or self.interrupted)
+
+    @classmethod
+    def interruption(cls) -> Self:
+        return cls([], np.zeros(0, np.int32), np.zeros(0, np.int64), np.zeros(0), interrupted=True)

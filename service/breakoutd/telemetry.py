@@ -49,7 +49,9 @@ class Listing(Collector):
 ACCEPTED = _counter("samples_accepted_total", "Samples stored in the samples log.")
 PROCESSED = _counter("samples_processed_total", "Samples put in order and given to the detector.")
 DROPPED = _counter(
-    "samples_dropped_total", "Samples not used, by reason.", reason=(*REASONS, "late", "repeated", "series_limit")
+    "samples_dropped_total",
+    "Samples not used, by reason.",
+    reason=(*REASONS, "late", "repeated", "ahead", "series_limit"),
 )
 DEAD_LETTERS = _counter("dead_letters_total", "Messages sent to the dead-letter topic.")
 BREAKOUTS = _counter(

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from breakoutd import clock
-from breakoutd.offline.replay import replay
+from breakoutd.offline.replay import Replay
 from breakoutd.runtime import demo
 from breakoutd.runtime.demo import HOUR, MINUTE
-from breakoutd.samples import SECOND, Batch
+from breakoutd.samples import SECOND
 from breakoutd.settings import Settings
 from tests.workload import START
 
@@ -15,17 +15,19 @@ from tests.workload import START
 @pytest.mark.parametrize("hour", [0, 5, 13, 19, 125])
 def test_the_story_is_the_same_whenever_it_starts(hour):
     start, random = START * SECOND + hour * HOUR + 7 * MINUTE, np.random.default_rng(1)
-    history, live = demo.samples(start, None, start, random), demo.samples(start, start, start + 40 * MINUTE, random)
-    columns = (np.concatenate([getattr(history, name), getattr(live, name)]) for name in ("which", "times", "values"))
-    events = replay(Batch(history.series, *columns), Settings()).events
+    run = Replay(Settings())
+    for since, until in pairwise([None, *range(start, start + 41 * MINUTE, 10 * MINUTE)]):
+        run.feed(demo.samples(start, since, until, random))
+    events = run.finish().events
 
-    told = [(e.metric, e.direction, bool(e.reverts), clock.from_datetime(e.detected_at) > start) for e in events]
+    told = [(e.metric, e.direction, bool(e.reverts), clock.from_datetime(e.major_at) > start) for e in events]
     assert told == [
-        *[("api.latency_ms", "up", False, False)] * 6,
+        ("api.latency_ms", "up", False, False),
         ("mail.queue_depth", "up", False, True),
-        *[("api.latency_ms", "down", True, True)] * 6,
+        ("api.latency_ms", "down", True, True),
         ("mail.queue_depth", "down", True, True),
     ]
+    assert (events[0].labels, len(events[0].members)) == (demo.API, 6)
 
 
 def test_each_marker_is_made_once_as_time_passes():

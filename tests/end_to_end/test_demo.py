@@ -15,12 +15,16 @@ def settings(request, tmp_path):
 def test_the_demo_tells_its_story_once_and_its_history_pages_nobody(serve, settings):
     with Receiver() as receiver:
         service = serve("--demo", **settings, **receiver.settings)
-        service.breakouts(6)
+        [deploy] = service.breakouts(1)
+        assert (deploy["severity"], len(deploy["members"])) == ("major", 6)
         [incident] = service.items("/v1/incidents")
-        assert (incident["count"], incident["open"], incident["metrics"]) == (6, 6, ["api.latency_ms"])
+        assert (incident["count"], incident["open"], incident["metrics"]) == (1, 1, ["api.latency_ms"])
         assert incident["labels"] == {"env": "demo", "service": "api"}
         assert [marker["text"] for marker in incident["markers"]] == ["Deploy api 2.4.0"]
-        until(lambda: [series["alerting"] for series in service.items("/v1/series")] == [True] * 9, "every series")
+        until(
+            lambda: sum(one["alerting"] for one in service.items("/v1/series") if "pod" not in one["labels"]) == 4,
+            "every series",
+        )
 
         assert service.stop() == 0
         service.start()
@@ -30,4 +34,4 @@ def test_the_demo_tells_its_story_once_and_its_history_pages_nobody(serve, setti
         # The queue's breakout is live, and on a slow machine it may have come by now.
         assert {breakout["metric"] for breakout in receiver.taken()} - {"mail.queue_depth"} == {"real"}
         assert len(service.items("/v1/markers")) == 1
-        assert len(service.items("/v1/breakouts", metric="api.latency_ms")) == 6
+        assert len(service.items("/v1/breakouts", metric="api.latency_ms")) == 1

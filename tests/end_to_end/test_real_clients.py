@@ -2,14 +2,21 @@
 
 import contextlib
 import json
+import math
 import subprocess
+import uuid
 
 import numpy as np
 import pytest
 from opentelemetry.exporter.otlp.proto.http import Compression
 from opentelemetry.exporter.otlp.proto.http.metric_exporter import OTLPMetricExporter
 from opentelemetry.sdk.metrics import Counter, Histogram, MeterProvider
-from opentelemetry.sdk.metrics.export import AggregationTemporality, InMemoryMetricReader, MetricExportResult
+from opentelemetry.sdk.metrics.export import (
+    AggregationTemporality,
+    InMemoryMetricReader,
+    MetricExportResult,
+    PeriodicExportingMetricReader,
+)
 from opentelemetry.sdk.resources import Resource
 
 from breakoutd.feeds.reasons import REJECTIONS
@@ -67,13 +74,14 @@ def test_prometheus_writes_remotely(serve, tmp_path):
         up = series_with(service, 20, "up")
         scrapes = series_with(service, 20, "prometheus_http_requests_total", handler="/metrics")
         sizes = series_with(service, 20, "prometheus_http_response_size_bytes_sum", handler="/metrics")
+        tail = series_with(service, 10, "prometheus_http_response_size_bytes_p95", handler="/metrics")
 
     assert up["labels"] == {"instance": address, "job": "prometheus"}
     assert np.median(up["values"]) == 1
     assert np.median(scrapes["values"]) == pytest.approx(5, rel=0.2)
     assert sizes["reading"].startswith("mean")
     assert max(sizes["values"]) < 2 * min(sizes["values"])
-    assert service.metric("samples_dropped_total", reason="bucket") > 0
+    assert min(tail["values"]) > 0
     assert not rejected(service)
 
 
@@ -119,6 +127,45 @@ def test_the_opentelemetry_sdk_exports_over_http(serve, temporality):
     assert sold["reading"] == waits["reading"] == "rate per second of a counter"
     assert sold["values"][-1] == pytest.approx(5 * waits["values"][-1], rel=0.01)
     assert not rejected(service)
+
+
+def run_a_process(service, name, milliseconds, exports):
+    """The SDK's own resource, with a new instance id. Each export is asked for, so as not to wait out its interval."""
+    reader = PeriodicExportingMetricReader(OTLPMetricExporter(f"{service.url}/v1/metrics"), math.inf)
+    identity = Resource.create({"service.name": name})
+    if "service.instance.id" not in identity.attributes or identity.attributes["service.instance.id"] in STARTED:
+        identity = identity.merge(Resource({"service.instance.id": str(uuid.uuid4())}))  # It is made once a process.
+    STARTED.add(identity.attributes["service.instance.id"])
+    provider = MeterProvider([reader], identity, shutdown_on_exit=False)
+    duration, random = provider.get_meter("web").create_histogram("request.duration"), np.random.default_rng(exports)
+    for _ in range(exports):
+        for wait in random.lognormal(np.log(milliseconds), 0.3, 40):
+            duration.record(wait)
+        reader.collect()
+    provider.shutdown()
+    return identity.attributes["service.instance.id"]
+
+
+STARTED = set()
+
+
+def test_an_sdk_that_restarts_three_times_as_slow_is_one_page_and_unchanged_is_none(serve):
+    # Requests a second here are only as steady as this machine is.
+    rules = [{"metric": "*_count", "ignore": True}, {"major_after": "0s"}]
+    service = serve(rules=rules)
+    for name, slower in (("same", 1), ("slow", 3)):
+        run_a_process(service, name, 40, 140)
+        restarted = run_a_process(service, name, 40 * slower, 50)
+
+    def merged():
+        found = [one for one in service.items("/v1/series") if one["members"] and not one["metric"].endswith("_count")]
+        return len(found) == 4 and all(one["samples"] >= 185 for one in found)
+
+    until(merged, "the merged series to take both processes' samples")
+    [page] = [event for event in service.breakouts(2) if event["severity"] == "major"]
+    assert (page["labels"]["service.name"], page["direction"]) == ("slow", "up")
+    assert page["members"][0]["service.instance.id"] == restarted
+    assert page["after"] / page["before"] == pytest.approx(3, rel=0.25)
 
 
 def test_kcat_with_each_compression_codec(serve, kafka):

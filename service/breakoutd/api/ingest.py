@@ -1,8 +1,8 @@
 """The routes that take samples. A status tells each sender what to do: 2xx go on, 4xx drop, 503 send again."""
 
 import asyncio
+import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,13 +13,17 @@ from pydantic import BaseModel, Field
 
 from breakoutd import clock
 from breakoutd.api.body import read_body
+from breakoutd.api.dialects import InfluxRoute, OtlpRoute, is_otlp_json
 from breakoutd.api.problems import Problem
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.feeds.reasons import SKIPS, TOO_LARGE, Rejection, quote
 from breakoutd.samples import Batch
+from breakoutd.settings import Settings
 from breakoutd.threads import DECODING
 
 router = APIRouter(tags=["samples"])
+otlp = APIRouter(route_class=OtlpRoute)
+influx = APIRouter(route_class=InfluxRoute)
 
 LISTED_REJECTIONS = 100
 """Enough to see what is wrong, and a reply stays small."""
@@ -27,6 +31,10 @@ LISTED_REJECTIONS = 100
 JSON = "application/json"
 PROTOBUF = "application/x-protobuf"
 REMOTE_WRITE_MESSAGE = "prometheus.WriteRequest"
+
+COARSE_PRECISIONS = {"m": 60, "h": 3600}
+"""Of InfluxDB's, in seconds. The size of a time tells any finer unit."""
+LINE_TIME = re.compile(rb" (\d{1,12})[ \r]*+$", re.MULTILINE)
 
 
 class Receipt(BaseModel):
@@ -48,6 +56,7 @@ def _documented(examples: dict[str, Any]) -> dict[str, Any]:
 
 
 BINARY = {"schema": {"type": "string", "format": "binary"}}
+LINE_PROTOCOL = {"schema": {"type": "string"}, "example": "api,host=web-1 latency_ms=41.7"}
 SAMPLE_EXAMPLE = {"metric": "api.latency_ms", "value": 41.7, "labels": {"host": "web-1"}}
 OTLP_EXAMPLE = {
     "resourceMetrics": [{"scopeMetrics": [{"metrics": [{"name": "queue", "gauge": {"dataPoints": [{"asInt": "7"}]}}]}]}]
@@ -68,7 +77,7 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
     openapi_extra=_documented(
         {
             JSON: {"schema": {"type": ["object", "array"]}, "example": SAMPLE_EXAMPLE},
-            "text/plain": {"schema": {"type": "string"}, "example": "api,host=web-1 latency_ms=41.7"},
+            "text/plain": LINE_PROTOCOL,
         }
     ),
 )
@@ -102,19 +111,19 @@ async def post_remote_write(request: Request) -> Response:
     return Response(status_code=204)
 
 
-@router.post(
+@otlp.post(
     "/v1/metrics",
     summary="OpenTelemetry metrics (OTLP/HTTP)",
     response_class=Response,
     responses={200: {"description": "An ExportMetricsServiceResponse.", "content": {PROTOBUF: {}, JSON: {}}}}
-    | REFUSALS,
+    | {status: refusal | {"content": {PROTOBUF: {}, JSON: {}}} for status, refusal in REFUSALS.items()}
+    | {"4XX": {"description": "A google.rpc.Status, as is every error here.", "content": {PROTOBUF: {}, JSON: {}}}},
     openapi_extra=_documented({PROTOBUF: BINARY, JSON: {"schema": {"type": "object"}, "example": OTLP_EXAMPLE}}),
 )
 async def post_otlp(request: Request) -> Response:
     """Protobuf or JSON, answered in kind. Bad data points are reported as a partial success."""
     body = await read_body(request)
-    content_type = request.headers.get("content-type", "").lower()
-    is_json = "json" in content_type or ("protobuf" not in content_type and body.lstrip().startswith(b"{"))
+    is_json = is_otlp_json(request, body)
     ingested = await _ingest(request, body, "otlp-json" if is_json else "otlp")
     reply = ExportMetricsServiceResponse()
     if ingested.rejections:
@@ -123,6 +132,39 @@ async def post_otlp(request: Request) -> Response:
     if is_json:
         return Response(MessageToJson(reply, indent=None), media_type=JSON)
     return Response(reply.SerializeToString(), media_type=PROTOBUF)
+
+
+INFLUX_WRITE: dict[str, Any] = {
+    "status_code": 204,
+    "responses": REFUSALS,
+    "openapi_extra": _documented({"text/plain": LINE_PROTOCOL}),
+}
+
+
+@influx.post("/write", summary="InfluxDB 1 write", **INFLUX_WRITE)
+@influx.post("/api/v2/write", summary="InfluxDB 2 write", **INFLUX_WRITE)
+async def post_influx(request: Request, precision: str = "") -> Response:
+    """Line protocol. The database, organisation and bucket are ignored. As in InfluxDB, if some lines are bad the
+    others are stored, and the reply is 400."""
+    body = await read_body(request)
+    if seconds := COARSE_PRECISIONS.get(precision):
+        body = await DECODING.run(LINE_TIME.sub, lambda time: b" %d" % (int(time[1]) * seconds), body)
+    ingested = await _ingest(request, body, "influx")
+    if ingested.rejections:
+        raise ingested.problem()
+    return Response(status_code=204)
+
+
+@influx.post("/query", include_in_schema=False)
+async def post_influx_query(request: Request, q: str = "") -> dict[str, Any]:
+    """Telegraf begins by asking for its database to be created, and warns if that fails."""
+    if not (q.encode() or await read_body(request)).removeprefix(b"q=").upper().startswith(b"CREATE"):
+        raise Problem(400, "breakoutd takes InfluxDB's writes, and answers none of its queries.")
+    return {"results": [{"statement_id": 0}]}
+
+
+router.include_router(otlp)
+router.include_router(influx)
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,8 +187,8 @@ class Ingested:
 class SharedDecoder:
     """One decoder for all requests: its table of series stays warm, and one body at a time is in parsed form."""
 
-    def __init__(self, keep: Sequence[str], drop: Sequence[str]) -> None:
-        self._decoder = Decoder(keep, drop)
+    def __init__(self, settings: Settings) -> None:
+        self._decoder = Decoder(settings.keep, settings.drop, settings.quantiles)
         self._turn = asyncio.Lock()
 
     async def decode(self, body: bytes, format: str | None) -> tuple[list[Rejection], Batch, Counter[str]]:
@@ -162,7 +204,7 @@ async def _ingest(request: Request, body: bytes, format: str | None) -> Ingested
     """Store what is usable. Raises `Problem` if the body had only bad items, and `Unavailable` if storing failed."""
     state = request.app.state
     if not hasattr(state, "decoder"):
-        state.decoder = SharedDecoder(state.service.settings.keep, state.service.settings.drop)
+        state.decoder = SharedDecoder(state.service.settings)
     rejections, batch, dropped = await state.decoder.decode(body, format)
     ingested = Ingested(len(batch), rejections, dropped)
     await state.service.ingest(batch, dropped)

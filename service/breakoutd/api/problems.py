@@ -66,13 +66,13 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
 
 def handle_errors(app: FastAPI) -> None:
     async def respond(request: Request, error: Exception) -> Response:
-        return _as_problem(request, error).response()
+        return as_problem(request, error).response()
 
     for kind in (Problem, Unavailable, RequestValidationError, HTTPException, ClientDisconnect, Exception):
         app.add_exception_handler(kind, respond)
 
 
-def _as_problem(request: Request, error: Exception) -> Problem:
+def as_problem(request: Request, error: Exception) -> Problem:
     match error:
         case Problem():
             return error

@@ -47,10 +47,12 @@ def _slots(item: ValueList, pending: Pending) -> list[int]:
     labels = {name: text for name, raw in tags.items() if (text := decode(_TEXT, raw))}
     plugin, type_name = decode(_TEXT, item.plugin), decode(_TEXT, item.type)
     stem = plugin if type_name in (plugin, "") else f"{plugin}_{type_name}"
-    # write_kafka sends counters as rates unless told not to, and the message does not say which.
+    # By default write_kafka sends counters as rates and write_http as totals, and the message does not say which.
     rates = {index for index, source_type in enumerate(decode(_TEXTS, item.dstypes)) if source_type != "gauge"}
     return [
-        pending.slot(stem if source == "value" else f"{stem}_{source}", labels, Kind.RATE if i in rates else Kind.GAUGE)
+        pending.slot(
+            stem if source == "value" else f"{stem}_{source}", labels, Kind.RATE_OR_TOTAL if i in rates else Kind.GAUGE
+        )
         for i, source in enumerate(decode(_TEXTS, item.dsnames))
     ]
 

@@ -37,7 +37,8 @@ WRAPPER_STARTS = frozenset(mark[0] for mark in (GZIP_MAGIC, codecs.BOM_UTF8, *UT
 class Decoder:
     """Reads messages of any format into one pending batch. Long-lived, and for one thread at a time.
 
-    A metric is taken if it matches a glob in `keep`, or `keep` is empty, and matches none in `drop`.
+    A metric is taken if it matches a glob in `keep`, or `keep` is empty, and matches none in `drop`. With no
+    `quantiles`, histograms' buckets are skipped.
 
     >>> decoder = Decoder()
     >>> decoder.decode(b"cpu,host=a idle=97.5 1704067200000000000", default_time=0)
@@ -47,8 +48,10 @@ class Decoder:
     ('cpu_idle', [97.5])
     """
 
-    def __init__(self, keep: Sequence[str] = (), drop: Sequence[str] = ()) -> None:
-        self._pending = Pending(keep, drop)
+    def __init__(
+        self, keep: Sequence[str] = (), drop: Sequence[str] = (), quantiles: Sequence[float] = (0.95,)
+    ) -> None:
+        self._pending = Pending(keep, drop, quantiles)
         self._rejected: Counter[str] = Counter()
 
     @property

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Container, Mapping
 
-from breakoutd.feeds.names import check_label_count, check_names, guess_kind
-from breakoutd.feeds.pending import SKIP, Pending
-from breakoutd.feeds.reasons import BAD_LABELS, BAD_VALUE, BUCKET, MALFORMED, TEXT_FIELD, Refused, quote
+from breakoutd.feeds.names import check_label_count, check_names
+from breakoutd.feeds.pending import Pending
+from breakoutd.feeds.reasons import BAD_LABELS, BAD_VALUE, MALFORMED, TEXT_FIELD, Refused, quote
 from breakoutd.samples import Kind
 
 NAME = rb"(?:[^ ,=\\]++|\\.)++"
@@ -16,6 +16,9 @@ HEAD_PART = re.compile(r"(?:[^,\\]++|\\.)++")
 TAG = re.compile(r"((?:[^=\\]++|\\.)++)=(.*)")
 ESCAPE = re.compile(r"\\([, =\\])")
 BOUND = re.compile(r"[-+]?(?:Inf|\d[\d.e+-]*)")
+
+FIELD_KINDS = {"counter": Kind.LIKELY_COUNTER, "gauge": Kind.GAUGE, "total": Kind.POSSIBLE_COUNTER}
+"""Another input may call anything `counter`, so its values can still overrule that. `total` is a size, as in `mem`."""
 
 BOOLEANS = frozenset(b"t T true True TRUE f F false False FALSE".split())
 
@@ -81,7 +84,7 @@ def _read_carefully(lines: list[bytes], number: int, default_time: int, pending:
             raise Refused(BAD_VALUE, f"The field {quote(name)} has the value {quote(value)}, not a number.") from None
         if name not in slot_by_field:
             parsed = parsed or _parse_head(head)
-            siblings = ("count",) if b"count" in fields else ()
+            siblings = [other.decode() for other in (b"count", b"+Inf") if other in fields]
             pending.remember(slot_by_field, name, field_slot(*parsed, _unescape(_text(name)), siblings, pending))
         pending.add(slot_by_field[name], time, amount)
     return number
@@ -116,8 +119,10 @@ def field_slot(
     measurement: str, tags: Mapping[str, str], field: str, siblings: Container[str], pending: Pending
 ) -> int:
     """The slot of one field of a Telegraf metric, in line protocol or JSON. `siblings` are the other fields."""
-    if "count" in siblings and BOUND.fullmatch(field):  # Telegraf's Prometheus input names fields after bounds.
-        return SKIP[BUCKET]
+    # Telegraf's Prometheus input names a field after its bound, its quantile or its type.
+    if "count" in siblings and BOUND.fullmatch(field):
+        if "+Inf" in siblings:
+            return pending.slot(f"{measurement}_bucket", {**tags, "le": field})
+        return pending.slot(measurement, {**tags, "quantile": field}, Kind.QUANTILE)
     metric = f"{measurement}_{field}"
-    # A field called just "total" is a size, as in mem, disk and processes.
-    return pending.slot(metric, tags, Kind.POSSIBLE_COUNTER if field == "total" else guess_kind(metric))
+    return pending.slot(metric, tags, FIELD_KINDS.get(field))

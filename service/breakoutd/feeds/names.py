@@ -1,5 +1,6 @@
 """What a metric's name and labels say about it, where the producer declares no type."""
 
+import math
 import re
 from collections.abc import Mapping
 
@@ -16,9 +17,10 @@ HOST_COUNTERS = re.compile(
     r"net_(?:(?:bytes|packets)_(?:sent|recv)|(?:err|drop)_(?:in|out))"
     r"|diskio_(?:(?:merged_)?(?:reads|writes)|(?:read|write)_bytes|(?:read|write|io|weighted_io)_time)"
     r"|kernel_(?:context_switches|interrupts|processes_forked)|swap_(?:in|out)|system_uptime|cpu_time_[a-z_]+"
+    r"|node_netstat_(?!.*(?:CurrEstab|Forwarding|MaxConn|Rto[AM]|DefaultTTL))\w+|node_vmstat_(?:pg|pswp|oom_kill)\w*"
     r"|.*_total_counter"
 )
-"""Running totals from Telegraf's standard inputs, which have no telling suffix."""
+"""Running totals from Telegraf's standard inputs and node_exporter, which have no telling suffix."""
 
 
 def guess_kind(metric: str) -> Kind:
@@ -27,11 +29,20 @@ def guess_kind(metric: str) -> Kind:
         return Kind.POSSIBLE_COUNTER if CAPACITY.search(metric) else Kind.LIKELY_COUNTER
     if metric.endswith(("_count", "_sum", "_bucket")):
         return Kind.POSSIBLE_COUNTER
-    return Kind.LIKELY_COUNTER if HOST_COUNTERS.fullmatch(metric) else Kind.GAUGE
+    return Kind.LIKELY_COUNTER if HOST_COUNTERS.fullmatch(metric) else Kind.UNTYPED
 
 
 def is_bucket(metric: str, labels: Mapping[str, str]) -> bool:
     return "le" in labels and metric.endswith("_bucket")
+
+
+def bound_of(labels: Mapping[str, str]) -> float | None:
+    """A bucket's `le`, if it is a number."""
+    try:
+        bound = float(labels["le"])
+    except ValueError:
+        return None
+    return bound + 0.0 if bound > -math.inf else None
 
 
 def check_names(metric: str, labels: Mapping[str, str]) -> None:

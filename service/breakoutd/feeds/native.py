@@ -108,8 +108,8 @@ def read_single_samples(records: Iterator[AnyRecord], latest: int, pending: Pend
 def encode(series: Series, times: NDArray[np.int64], values: NDArray[np.float64]) -> bytes:
     """JSON Lines that decode to exactly these samples, and to a series of the same kind."""
     head: dict[str, object] = {"metric": series.metric}
-    if series.labels:
-        head["labels"] = series.labels
+    if labels := series.labels | ({} if series.bound is None else {"le": repr(series.bound)}):
+        head["labels"] = labels
     if series.kind != guess_kind(series.metric):
         head["kind"] = series.kind.name.lower()
     start = msgspec.json.encode(head)[:-1]

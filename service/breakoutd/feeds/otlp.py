@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from breakoutd.feeds import buckets
 from breakoutd.feeds.pending import Pending
 from breakoutd.feeds.reasons import MALFORMED, NO_VALUE, STALE, Refused, quote
 from breakoutd.feeds.times import in_future, latest_allowed
@@ -76,7 +77,9 @@ class Points:
                 start = point.start_time_unix_nano if is_delta else 0
                 seconds = (stamp - start) / NANOSECONDS if 0 < start < stamp else 1.0
                 if not is_number:
-                    _add_histogram(point, slot, time, seconds if is_delta else None, pending)
+                    _add_histogram(point, shape, slot, time, seconds if is_delta else None, pending)
+                    if shape == "summary":
+                        self._add_quantiles(key, point, time)
                 elif (value := point.as_double or point.as_int) or point.WhichOneof("value"):
                     pending.add(slot, time, value / seconds if value else 0.0)
                 else:
@@ -89,7 +92,7 @@ class Points:
         self._pending.reject(Refused(MALFORMED, detail), None)
 
     def _learn(self, key: tuple[str, str, Hashable], is_delta: bool, data: Any) -> Any:
-        """The slot of a number, or the two of a histogram."""
+        """The slot of a number, or the three of a histogram."""
         name, shape, attributes = key
         labels = self._encoding.labels(*self._origin, attributes)
         if shape == "gauge":
@@ -97,13 +100,36 @@ class Points:
         if shape == "sum":
             kind = Kind.RATE if is_delta else Kind.COUNTER if data.is_monotonic else Kind.GAUGE
             return self._pending.slot(name, labels, kind)
-        kinds = (Kind.GAUGE, Kind.RATE) if is_delta else (Kind.HISTOGRAM_SUM, Kind.COUNTER)
-        return self._pending.histogram_slots(name, labels, *kinds)
+        if is_delta:
+            return self._pending.histogram_slots(name, labels, Kind.GAUGE, Kind.RATE, Kind.DELTA_SNAPSHOT)
+        return self._pending.histogram_slots(name, labels, Kind.HISTOGRAM_SUM, Kind.COUNTER, Kind.SNAPSHOT)
+
+    def _add_quantiles(self, key: tuple[str, str, Hashable], point: Any, time: int) -> None:
+        for one in point.quantile_values:
+            if (slot := self._known.get((key, one.quantile))) is None:
+                labels = self._encoding.labels(*self._origin, key[2]) | {"quantile": f"{one.quantile:g}"}
+                slot = self._pending.slot(key[0], labels, Kind.QUANTILE)
+                self._pending.remember(self._known, (key, one.quantile), slot)
+            self._pending.add(slot, time, one.value)
 
 
-def _add_histogram(point: Any, slots: tuple[int, int], time: int, seconds: float | None, pending: Pending) -> None:
+def _add_histogram(
+    point: Any, shape: str, slots: tuple[int, int, int], time: int, seconds: float | None, pending: Pending
+) -> None:
     """A cumulative histogram's sum and count go on as they are. A delta, over `seconds`, is worked out here."""
-    total, count = point.sum, point.count
-    if count or seconds is None:
+    total, count = point.sum or 0.0, point.count
+    # The sum is optional. Only a summary's cannot say that it is missing.
+    if (count or seconds is None) and (shape == "summary" or point.HasField("sum")):
         pending.add(slots[0], time, total if seconds is None else total / count)
     pending.add(slots[1], time, count / (seconds or 1.0))
+    if slots[2] < 0:
+        return
+    if shape == "histogram" and point.explicit_bounds:
+        buckets.add_snapshot(
+            pending, slots[2], time, buckets.explicit(point.explicit_bounds[:], point.bucket_counts[:])
+        )
+    elif shape == "exponential_histogram":
+        found = [(0.0, 0.0, point.zero_count)]
+        for sign, side in ((-1, point.negative), (1, point.positive)):
+            found += buckets.exponential(point.scale, enumerate(side.bucket_counts, side.offset), sign)
+        buckets.add_snapshot(pending, slots[2], time, buckets.cumulative(found))

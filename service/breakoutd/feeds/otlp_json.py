@@ -22,6 +22,18 @@ class Message(msgspec.Struct, rename="camel", gc=False):
     pass
 
 
+class Side(msgspec.Struct, rename="camel", frozen=True):
+    """The positive or the negative buckets of an exponential histogram."""
+
+    offset: Int64 = 0
+    bucket_counts: tuple[Unsigned, ...] = ()
+
+
+class Quantile(Message):
+    quantile: float = 0.0
+    value: float = 0.0
+
+
 class Point(Message):
     """A data point of any shape."""
 
@@ -32,7 +44,17 @@ class Point(Message):
     as_double: float | None = None
     as_int: Int64 | None = None
     count: Unsigned = 0
-    sum: float = 0.0
+    sum: float | None = None
+    explicit_bounds: tuple[float, ...] = ()
+    bucket_counts: tuple[Unsigned, ...] = ()
+    scale: Int64 = 0
+    zero_count: Unsigned = 0
+    positive: Side = Side()
+    negative: Side = Side()
+    quantile_values: tuple[Quantile, ...] = ()
+
+    def HasField(self, name: str) -> bool:
+        return getattr(self, name) is not None
 
     def WhichOneof(self, group: str) -> bool:
         """Whether it has a value, asked as protobuf is asked."""

@@ -15,9 +15,7 @@ from breakoutd.feeds.pending import Pending
 from breakoutd.feeds.protobuf import walker
 from breakoutd.feeds.reasons import BAD_LABELS, MALFORMED, Refused
 
-UNREAD = frozenset(
-    {"exemplars", "bucket_counts", "explicit_bounds", "positive", "negative", "quantile_values", "metadata"}
-)
+UNREAD = frozenset({"exemplars", "metadata"})
 """Fields that take time and memory to parse, for nothing."""
 
 

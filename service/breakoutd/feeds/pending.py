@@ -15,10 +15,10 @@ import numpy as np
 
 from breakoutd.feeds import reasons
 from breakoutd.feeds.limits import MAX_REJECTIONS, MIB
-from breakoutd.feeds.names import check_names, guess_kind, is_bucket
+from breakoutd.feeds.names import bound_of, check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import SKIPS, Refused, Rejection
 from breakoutd.feeds.times import Clock, from_milliseconds
-from breakoutd.samples import Batch, Kind, Series
+from breakoutd.samples import BUCKETS, Batch, Kind, Series, quantile_name
 
 SKIP = {reason: ~index for index, reason in enumerate(SKIPS)}
 """The slot that stands for each reason to skip."""
@@ -48,7 +48,9 @@ class GaveUp(Exception):
 class Pending:
     """What the formats write to. Sample `i` is `slots[i]`, `times[i]` and `values[i]`."""
 
-    def __init__(self, keep: Sequence[str] = (), drop: Sequence[str] = ()) -> None:
+    def __init__(
+        self, keep: Sequence[str] = (), drop: Sequence[str] = (), quantiles: Sequence[float] = (0.95,)
+    ) -> None:
         self.slots: list[int] = []
         self.times: list[int] = []
         self.values: list[float] = []
@@ -58,7 +60,9 @@ class Pending:
         self.millisecond_clock = Clock(from_milliseconds)
         self.known: defaultdict[str, dict[Any, Any]] = defaultdict(dict)
         """By format: what `remember` was told."""
-        self._keep, self._drop = _any_of(keep), _any_of(drop)
+        self.declared: dict[str, Kind] = {}
+        """Types that came apart from any sample, by metric."""
+        self._keep, self._drop, self._quantiles = _any_of(keep), _any_of(drop), quantiles
         self._forget()
         self._ceiling = self._round_ceiling = ROUND_BYTES
 
@@ -69,6 +73,11 @@ class Pending:
         self.slots.append(slot)
         self.times.append(time)
         self.values.append(value)
+
+    def declare(self, kinds: Mapping[str, Kind]) -> None:
+        """A metric that is declared both ways is left to its values."""
+        for metric, kind in kinds.items():
+            self.declared[metric] = kind if self.declared.get(metric, kind) == kind else Kind.UNTYPED
 
     def skip(self, reason: str) -> None:
         self.add(SKIP[reason], 0, 0.0)
@@ -86,22 +95,40 @@ class Pending:
     def slot(self, metric: str, labels: Mapping[str, str], kind: Kind | None = None) -> int:
         """The slot of a series, whose kind is guessed from its name unless given. Slow: remember the answer."""
         check_names(metric, labels)
-        if not self.wants(metric):
-            return SKIP[reasons.FILTERED]
-        if is_bucket(metric, labels):
+        if reason := self.why_unwanted(metric, is_bucket(metric, labels)):
+            return SKIP[reason]
+        if not is_bucket(metric, labels):
+            kind = guess_kind(metric) if kind is None or kind in BUCKETS else kind
+            return self._slot_of(Series.of(metric, labels, kind))
+        if (bound := bound_of(labels)) is None:
             return SKIP[reasons.BUCKET]
-        series = Series.of(metric, labels, guess_kind(metric) if kind is None else kind)
-        slot = self._slot_by_id.get(series.id)
-        if slot is None:
-            self._spend(2 * (ENTRY_BYTES + len(series.key)) + LABEL_BYTES * len(labels))
-            slot = self._slot_by_id[series.id] = len(self._series)
-            self._series.append(series)
-        return slot
+        others = {name: value for name, value in labels.items() if name != "le"}
+        buckets = Series.of(metric, others, kind if kind is not None and kind in BUCKETS else Kind.BUCKET)
+        return self.bucket_slot(self._slot_of(buckets), bound)
 
-    def histogram_slots(self, metric: str, labels: Mapping[str, str], mean: Kind, count: Kind) -> tuple[int, int]:
-        """The slots of `NAME_mean` and `NAME_count`, which stand for a histogram."""
+    def histogram_slots(
+        self, metric: str, labels: Mapping[str, str], mean: Kind, count: Kind, buckets: Kind = Kind.SNAPSHOT
+    ) -> tuple[int, int, int]:
+        """The slots of `NAME_mean` and `NAME_count`, and one that stands for all the buckets and takes no sample."""
         check_names(metric, labels)
-        return self.slot(f"{metric}_mean", labels, mean), self.slot(f"{metric}_count", labels, count)
+        reason = self.why_unwanted(f"{metric}_bucket", True)
+        family = SKIP[reason] if reason else self._slot_of(Series.of(f"{metric}_bucket", labels, buckets))
+        return self.slot(f"{metric}_mean", labels, mean), self.slot(f"{metric}_count", labels, count), family
+
+    def bucket_slots(self, family: int) -> dict[float, int]:
+        """Those that `bucket_slot` has given, by bound."""
+        return self._buckets[family]
+
+    def bucket_slot(self, family: int, bound: float) -> int:
+        slots = self._buckets[family]
+        if bound not in slots:
+            self._spend(ENTRY_BYTES)
+            slots[bound] = len(self._series)
+            self._series.append(self._series[family].bucket(bound))
+        return slots[bound]
+
+    def series_at(self, slot: int) -> Series:
+        return self._series[slot]
 
     def remember(self, table: dict[Any, Any], key: Hashable, answer: Any) -> None:
         """Store `answer` in `known[...]`, or in a table within it, and count the memory. A key is text or a tuple."""
@@ -130,12 +157,33 @@ class Pending:
         if self._bytes > FULL_BYTES or time.monotonic() > self._forget_at:
             self._forget()
         self._round_ceiling = self._bytes + ROUND_BYTES
-        return Batch(series, which.astype(np.int32), times, values), skipped
+        declared, self.declared = self.declared, {}
+        return Batch(series, which.astype(np.int32), times, values, declared), skipped
 
     def wants(self, metric: str) -> bool:
         """Whether the metric passes `keep` and `drop`."""
         kept = self._keep is None or self._keep.match(metric) is not None
         return kept and (self._drop is None or self._drop.match(metric) is None)
+
+    def why_unwanted(self, metric: str, is_bucket: bool) -> str | None:
+        """The reason to skip a metric, if any. Buckets are kept or dropped by their own name or a quantile's."""
+        if not is_bucket:
+            return None if self.wants(metric) else reasons.FILTERED
+        names = [quantile_name(metric.removesuffix("_bucket"), quantile) for quantile in self._quantiles]
+        if not names:
+            return reasons.BUCKET if self.wants(metric) else reasons.FILTERED
+        dropped = self._drop is not None and (self._drop.match(metric) or all(map(self._drop.match, names)))
+        return None if not dropped and any(map(self.wants, (metric, *names))) else reasons.FILTERED
+
+    def _slot_of(self, series: Series) -> int:
+        """A histogram's two forms are two series, which differ only in kind."""
+        number = series.id + (series.kind if series.kind in BUCKETS else 0)
+        slot = self._slot_by_id.get(number)
+        if slot is None:
+            self._spend(2 * (ENTRY_BYTES + len(series.key)) + LABEL_BYTES * len(series.labels))
+            slot = self._slot_by_id[number] = len(self._series)
+            self._series.append(series)
+        return slot
 
     def _spend(self, size: int) -> None:
         if self._bytes > self._ceiling:
@@ -146,6 +194,7 @@ class Pending:
         self.known.clear()
         self._series: list[Series] = []
         self._slot_by_id: dict[int, int] = {}
+        self._buckets: defaultdict[int, dict[float, int]] = defaultdict(dict)
         self._bytes = 0
         self._forget_at = time.monotonic() + FORGET_SECONDS
 

@@ -19,7 +19,7 @@ DIGITS_IN_SECONDS = 10
 class Metric(msgspec.Struct, gc=False):
     name: str = ""
     tags: Raw = NO_LABELS
-    fields: dict[str, float | str | bool | None] | None = None
+    fields: dict[str, float | str | bool | list[Raw] | dict[str, Raw] | None] | None = None
     timestamp: int | float | str | None = None
 
 

@@ -49,6 +49,11 @@ def columns(contents: Contents, note: Callable[[str], None]) -> Iterator[Analyse
     """Each series in time order, each time once, and counters as rates. `note` is told what was changed."""
     batch = contents.batch
     order = by_series(batch.which)  # Each series of a file is in time order already.
+    if any(is_bucket := [series.bound is not None for series in batch.series]):
+        order = order[~np.array(is_bucket)[batch.which[order]]]
+        note(
+            f"Skipped {count_of(len(batch) - len(order), 'sample')} of histogram buckets; replay reads their quantiles."
+        )
     which, times = batch.which[order], batch.times[order]
     is_new = np.ones(len(order), np.bool_)
     is_new[1:] = (which[1:] != which[:-1]) | (times[1:] != times[:-1])

@@ -1,4 +1,4 @@
-"""Backtest: the service's own route, order and detect steps, driven from a file's samples."""
+"""Backtest: the service's own route, order and detect steps, driven from stored samples."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -7,53 +7,112 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from breakoutd.events import Event
+from breakoutd.events import Event, latest
 from breakoutd.feeds.pending import Pending
-from breakoutd.feeds.reasons import FILTERED
 from breakoutd.pipeline.entry import Entry
+from breakoutd.pipeline.flow import NEVER
 from breakoutd.pipeline.frame import unseal
+from breakoutd.pipeline.merging import Merging
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route
 from breakoutd.pipeline.shard import Findings, Shard
-from breakoutd.samples import Batch
+from breakoutd.samples import Batch, Series
 from breakoutd.settings import Settings
+
+SLICE_SAMPLES = 250_000
+"""Routed at a time, so that memory does not grow with the history."""
 
 
 @dataclass(frozen=True)
 class Replayed:
     events: list[Event]
-    """In the order that they were confirmed."""
+    """Each once, in its latest form, in the order that they were confirmed."""
     dropped: Counter[str]
     silent: list[str]
     """For each series that could not alert by the end of its samples, the reason."""
+    unmatched: list[str]
+    """The rules and `[[merge]]` tables that applied to no series, such as `rule 2 (metric = "x*")`."""
+    shards: list[Shard]
+
+
+class Replay:
+    """Takes history in chunks, oldest first, each with all of the series."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._merging = settings, Merging(settings)
+        self._feed = Pending(settings.keep, settings.drop, settings.quantiles)
+        quota = Quota(settings.max_series, settings.rules)
+        self._shards = [Shard(settings, quota) for _ in range(settings.workers)]
+        self._events: list[Event] = []
+        self._dropped: Counter[str] = Counter()
+
+    def feed(self, batch: Batch, advance: Callable[[int], None] = lambda count: None) -> None:
+        """`advance` is told, from worker threads, how many more samples are done."""
+        reasons = [self._feed.why_unwanted(one.metric, one.bound is not None) for one in batch.series]
+        if any(reasons):
+            for reason, count in zip(reasons, np.bincount(batch.which, minlength=len(reasons)).tolist(), strict=True):
+                self._dropped.update({reason: count} if reason else {})
+        wanted = np.array([not reason for reason in reasons], bool)
+        by_time = None if (batch.times[1:] >= batch.times[:-1]).all() else np.argsort(batch.times, kind="stable")
+        for start in range(0, max(len(batch), 1), SLICE_SAMPLES):
+            end = min(start + SLICE_SAMPLES, len(batch))
+            some = np.arange(start, end) if by_time is None else by_time[start:end]
+            some = some[wanted[batch.which[some]]]
+            declared = {} if start else batch.declared
+            self._detect(
+                Batch(batch.series, batch.which[some], batch.times[some], batch.values[some], declared), advance
+            )
+
+    def _detect(self, ordered: Batch, advance: Callable[[int], None]) -> None:
+        records = route(ordered, len(self._shards), Entry(stamp=0), self._merging)
+
+        def detect(partition: int) -> list[Findings]:
+            found = []
+            for home, record in records:
+                if home == partition:
+                    found.append(self._shards[partition].consume([unseal(record, Entry, "the replayed samples")]))
+                    advance(found[-1].processed)
+            return found
+
+        pool = ThreadPoolExecutor(len(self._shards))
+        try:
+            for found in pool.map(detect, range(len(self._shards))):
+                self._keep(found)
+        finally:
+            pool.shutdown(wait=False)  # Ctrl-C must not wait for the rest.
+
+    def finish(self) -> Replayed:
+        shards = self._shards
+        end = max(
+            int(shard.windows.timeline.states["newest"][list(shard.series_at)].max(initial=NEVER)) for shard in shards
+        )
+        self._keep([shard.finish(end) for shard in shards])
+        events = sorted(latest(self._events), key=lambda event: (event.detected_at, event.metric, event.id))
+        statuses = [shard.status(row) for shard in shards for row in shard.series_at]
+        series = [one for shard in shards for one in shard.series_at.values()]
+        series += [source.series for shard in shards for source in shard.parts.sources.values()]
+        silent = [status.reason for status in statuses if not status.alerting]
+        return Replayed(events, +self._dropped, silent, _unmatched(self._settings, series), shards)
+
+    def _keep(self, found: list[Findings]) -> None:
+        for findings in found:
+            findings.report_faults()
+            self._events += findings.events
+            self._dropped += findings.dropped
 
 
 def replay(batch: Batch, settings: Settings, advance: Callable[[int], None] = lambda count: None) -> Replayed:
-    """`advance` is told, from worker threads, how many more samples are done."""
-    feed = Pending(settings.keep, settings.drop)
-    wanted = np.array([feed.wants(one.metric) for one in batch.series], bool)
-    by_time = np.argsort(batch.times, kind="stable")
-    by_time = by_time[wanted[batch.which[by_time]]]
-    ordered = Batch(batch.series, batch.which[by_time], batch.times[by_time], batch.values[by_time])
-    records = route(ordered, settings.workers, Entry(stamp=0))
-    quota = Quota(settings.max_series, settings.rules)
-    shards = [Shard(settings, quota) for _ in range(settings.workers)]
+    run = Replay(settings)
+    run.feed(batch, advance)
+    return run.finish()
 
-    def detect(partition: int) -> list[Findings]:
-        found = []
-        for home, record in records:
-            if home == partition:
-                found.append(shards[partition].consume([unseal(record, Entry, "the replayed samples")]))
-                found[-1].report_faults()
-                advance(found[-1].processed)
-        return found
 
-    pool = ThreadPoolExecutor(settings.workers)
-    try:
-        findings = [one for found in pool.map(detect, range(settings.workers)) for one in found]
-    finally:
-        pool.shutdown(wait=False)  # Ctrl-C must not wait for the rest.
-    events = sorted((event for one in findings for event in one.events), key=lambda e: (e.detected_at, e.metric, e.id))
-    statuses = [shard.status(row) for shard in shards for row in shard.series_at]
-    dropped = sum((one.dropped for one in findings), Counter({FILTERED: len(batch) - len(ordered)}))
-    return Replayed(events, dropped, [status.reason for status in statuses if not status.alerting])
+def _unmatched(settings: Settings, series: list[Series]) -> list[str]:
+    """A rule is unmatched, too, where an earlier one takes all of its series."""
+    rules = list(enumerate(settings.rules, 1))
+    used = {next((number for number, rule in rules if rule.matches(one.metric, one.labels)), 0) for one in series}
+    return [f'rule {number} (metric = "{rule.metric}")' for number, rule in rules if number not in used] + [
+        f'merge {number} (metric = "{table.metric}")'
+        for number, table in enumerate(settings.merge, 1)
+        if all(table.kept(one.metric, one.stem, one.labels) is None for one in series)
+    ]

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breakoutd.pipeline import frame
-from breakoutd.samples import Series
+from breakoutd.samples import Kind
 
-FORMAT_1_FIELDS = frozenset({"stamp", "record_time", "progress", "ids", "keys", "which", "times", "values", "writer"})
+FORMAT_1_FIELDS = frozenset(
+    {"stamp", "record_time", "progress", "ids", "keys", "which", "times", "values", "writer", "declared", "interrupted"}
+)
 """The fields of an entry that a reader of format 1 knows, or may skip with no harm."""
 
 
@@ -40,6 +42,12 @@ class Entry(msgspec.Struct, omit_defaults=True):
     values: bytes = b""
     writer: int = 0
     """The process whose clock gave `stamp`. 0 in a replay, and from the first release."""
+    later_keys: bool = False
+    """Whether a key has a kind, or a share in a merged series, that a reader of format 1 does not know."""
+    bounds: bytes = b""
+    """If any of `ids` is a bucket: the bound of each, or NaN."""
+    declared: dict[str, Kind] | None = None
+    interrupted: bool = False
 
     def with_samples(
         self,
@@ -60,18 +68,15 @@ class Entry(msgspec.Struct, omit_defaults=True):
 
     def seal(self) -> bytes:
         """In the oldest format that holds it, so that replicas which are not upgraded yet can read on."""
-        fields = self.__struct_fields__
-        defaults = zip(reversed(fields), reversed(self.__struct_defaults__), strict=False)
-        later = any(name not in FORMAT_1_FIELDS and getattr(self, name) != default for name, default in defaults)
+        later = any(getattr(self, name) for name in self.__struct_fields__ if name not in FORMAT_1_FIELDS)
         return frame.seal(self, frame.FORMAT if later else 1)
 
     def series_ids(self) -> list[int]:
         ids: list[int] = np.frombuffer(self.ids, "<u8").tolist()
         return ids
 
-    def series_at(self, places: Sequence[int]) -> list[Series]:
-        keys = bytes(cramjam.snappy.decompress_raw(self.keys)).split(b"\n")
-        return [Series.from_key(keys[place]) for place in places]
+    def series_keys(self) -> list[bytes]:
+        return bytes(cramjam.snappy.decompress_raw(self.keys)).split(b"\n")
 
     def columns(self) -> tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.float64]]:
         return np.frombuffer(self.which, "<i4"), np.frombuffer(self.times, "<i8"), np.frombuffer(self.values, "<f8")

@@ -27,6 +27,8 @@ SERIES_EXAMPLE: dict[str, Any] = {
     "last_timestamp": "2024-01-01T03:00:00Z",
     "last_value": 41.7,
     "reading": "gauge",
+    "dropped": {"late": 2},
+    "members": None,
     "learned": {"cycle": None, "trend_per_hour": None, "noise": None, "level": None},
     "smallest_change": None,
     "statistic": None,
@@ -56,7 +58,9 @@ class SeriesState(BaseModel):
     samples: int = Field(description="How many the detector has taken in all.")
     last_timestamp: datetime | None
     last_value: float | None
-    reading: str = Field(description="How the values are read: as a gauge, or as the rate of a counter.")
+    reading: str = Field(description="How the values are read: as a gauge, as the rate of a counter, or merged.")
+    dropped: dict[str, int] = Field({}, description="Its samples that were not used: `late`, `repeated` or `ahead`.")
+    members: int | None = Field(None, description="For a merged series, how many series it now stands for.")
     learned: Learned
     smallest_change: float | None = Field(description="The smallest lasting shift that would alert now.")
     statistic: float | None = Field(None, description="The running EDM statistic at the newest split.")
@@ -177,7 +181,9 @@ def _state(shard: Shard, row: int) -> SeriesState:
         samples=status.samples,
         last_timestamp=to_datetime(int(times[-1])) if len(times) else None,
         last_value=float(values[-1]) if len(values) else None,
-        reading=shard.rates.describe(row),
+        reading=shard.reading(row),
+        dropped=shard.dropped(row),
+        members=shard.members(row),
         learned=Learned(
             cycle=status.cycle, trend_per_hour=status.trend_per_hour, noise=status.noise, level=status.level
         ),

@@ -48,6 +48,10 @@ class Quota:
     def release(self, series: Collection[Series]) -> None:
         self._add(-len(series), -sum(map(self._bytes, series)))
 
+    def spend(self, size: int) -> None:
+        """Count memory that belongs to no window, or with a negative size give it back."""
+        self._add(0, size)
+
     def _add(self, count: int, size: int) -> None:
         with self._lock:
             self.used, self.used_bytes = self.used + count, self.used_bytes + size

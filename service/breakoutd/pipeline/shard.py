@@ -1,227 +1,190 @@
-"""Detect: all the state of one partition of the samples log. What it finds is a function of that partition alone."""
+"""Detect: all the state of one partition of the samples log. What it finds is a function of that partition alone.
+
+entries ─► order ─┬─► timeline ─► rates ──────┬─► windows ─► events
+                  └─► buckets and shares ─────┘
+"""
 
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from breakoutd import telemetry
-from breakoutd.events import Event
-from breakoutd.health import report
-from breakoutd.index.charts import keep_chart
-from breakoutd.index.store import Note
 from breakoutd.pipeline.entry import Entry
+from breakoutd.pipeline.findings import Fault, Findings
+from breakoutd.pipeline.flow import Flow, flow_of, joined
 from breakoutd.pipeline.order import Order, Samples
+from breakoutd.pipeline.parts import BUCKET, LANES, MERGED, OF_BUCKETS, OF_SHARE, OWN, SHARE, SHARED_BUCKET, Made
 from breakoutd.pipeline.quota import Quota
-from breakoutd.pipeline.rates import CounterFault, Rates
-from breakoutd.rules import treatment
-from breakoutd.samples import SECOND, Series
+from breakoutd.pipeline.roster import Roster
+from breakoutd.pipeline.silence import DEAFNESS, Listening, has_stopped, spell
+from breakoutd.pipeline.whole import Output
+from breakoutd.samples import SECOND
 from breakoutd.settings import Settings
-from edm.stream.bank import TIME_LIMIT, Bank
-from edm.stream.results import LiveBreakout, Status
+from edm.stream.bank import TIME_LIMIT
+from edm.stream.results import Status
 
-STRIDE = 48
-"""A series takes at most this many samples in one step, so a breakout is still in its window when its chart is kept."""
+__all__ = ["Findings", "Shard"]
+
 SWEEPS_PER_IDLE_TIME = 10
-RESET = "it starts afresh"
-FAULTS_LOGGED = 3
-"""Of one batch. A bug that strikes every series must not flood the log."""
-
-
-class Fault(NamedTuple):
-    series: Series
-    consequence: str
-    error: BaseException
-
-
-@dataclass
-class Findings:
-    events: list[Event] = field(default_factory=list)
-    charts: list[Note] = field(default_factory=list)
-    dropped: Counter[str] = field(default_factory=Counter)
-    processed: int = 0
-    expired: int = 0
-    faults: list[Fault] = field(default_factory=list)
-
-    def report_faults(self) -> None:
-        for series, consequence, error in self.faults[:FAULTS_LOGGED]:
-            message = f"detection failed on {series.metric} (series {series.series_id}): {error!r}; {consequence}"
-            report("series_fault", message, error)
-        telemetry.ERRORS.labels("series_fault").inc(len(self.faults[FAULTS_LOGGED:]))
+TICK = 2 * SECOND
+"""How often, on the log's clock, it looks for what has not come: silence, and members that have gone."""
+FOR_EVER = 2**61
 
 
 class Shard:
     """Its methods block. Hold `lock` around any use from more than one thread.
 
-    A fault in one series takes effect at the sample that caused it, so that batching cannot change what follows.
+    Samples are detected on in batches. Whatever else changes its state first finishes the batch so far, so that
+    batching cannot change what is found.
     """
 
     def __init__(self, settings: Settings, quota: Quota) -> None:
         self.lock = threading.Lock()
         self.order = Order(round(settings.reorder_grace * SECOND))
-        self.bank = Bank()
-        self.rates = Rates()
-        self.row_of: dict[int, int] = {}
-        self.series_at: dict[int, Series] = {}
-        self.last_seen = np.zeros(0, np.int64)
-        """By row, on the log's clock."""
-        self.ignored: set[int] = set()
-        """Rows that a rule silences. They keep their windows, so that lifting the rule needs no warm-up."""
-        self._rules, self._quota = settings.rules, quota
-        self._idle = round(settings.series_idle * SECOND)
+        self.listening = Listening()
+        self.roster = Roster(settings, quota)
+        self.windows, self.parts = self.roster.windows, self.roster.parts
+        self.bank, self.rates, self.ignored = self.windows.bank, self.windows.rates, self.windows.ignored
+        self.row_of, self.series_at = self.windows.row_of, self.windows.series_at
+        self._sweep = max(1, round(settings.series_idle * SECOND) // SWEEPS_PER_IDLE_TIME)
+        self._ready: list[tuple[int, Samples]] = []
+        """Released by `order`, each with the stamp at which they were."""
 
     def consume(self, entries: Iterable[Entry]) -> Findings:
-        findings = Findings()
-        ready: list[Samples] = []
-        sweep = max(1, self._idle // SWEEPS_PER_IDLE_TIME)
+        findings = self.roster.findings = Findings()
         for entry in entries:
             before = self.order.clock
-            samples = self._admit(entry, findings) if entry.times else None
-            if released := self.order.take(entry, samples):
-                ready.append(released)
+            samples = self._admit(entry, findings)
+            released = self.order.take(entry, samples)
+            if entry.interrupted:
+                self.listening.deaf_until = self.order.clock + DEAFNESS
+            if (step := self.listening.step(self.order)) is None and self.windows.watches:
+                self._detect(findings)
+            self.listening.advance(self.order, step)
+            if released:
+                self._ready.append((self.order.stamp, released))
             if samples:
-                self.last_seen[samples.rows] = self.order.clock
-            if self.order.clock // sweep != before // sweep:
-                self._detect(ready, findings)
-                self._expire(findings)
-        self._detect(ready, findings)
+                self.roster.hear(samples.rows, self.order.clock, self.listening.clock)
+            if self.order.clock // TICK != before // TICK:
+                self._tick(findings)
+            if self.order.clock // self._sweep != before // self._sweep:
+                self._detect(findings)
+                findings.expired += self.roster.expire(self.order)
+        self._detect(findings)
         return findings
 
-    def adopt(self, series: list[Series], rows: NDArray[np.int32]) -> None:
-        """Register restored series at the rows that the bank gave them, under the rules now in force."""
-        self._quota.restore(series)
-        for one, row in zip(series, rows.tolist(), strict=True):
-            self._register(one, row)
+    def finish(self, end: int) -> Findings:
+        """For a replay whose last sample is at `end`: wait no longer for anything."""
+        findings = self.roster.findings = Findings()
+        self._take_merged(self.parts.tick(FOR_EVER), findings)
+        rows = np.fromiter(self.series_at, np.int32, len(self.series_at))
+        self.windows.take(self.windows.timeline.flush(rows), self.listening.interruptions, findings)
+        watches = self.windows.watches.items()
+        self.windows.fall_silent([row for row, watch in watches if end - watch.newest > watch.after], findings)
+        return findings
 
     def status(self, row: int) -> Status:
         status = self.bank.status(row)
-        return replace(status, alerting=False, reason="ignored by a rule") if row in self.ignored else status
+        if row in self.ignored:
+            return replace(status, alerting=False, reason="ignored by a rule")
+        quiet, watch = self._quiet(row), self.windows.watches.get(row)
+        if watch and watch.silent_since is not None:
+            quiet = max(quiet, watch.after)
+        elif not has_stopped(quiet, int(self.windows.timeline.states["interval"][row])):
+            return status
+        return replace(status, alerting=False, reason=f"silent: no sample for {spell(quiet)}")
+
+    def reading(self, row: int) -> str:
+        """What the row's values are, in words."""
+        if whole := self.windows.whole_at(row):
+            return whole.describe()
+        is_quantile = self.windows.roles[row]["origin"] in (OF_BUCKETS, OF_SHARE)
+        return "quantile of a histogram's new observations" if is_quantile else self.rates.describe(row)
+
+    def dropped(self, row: int) -> dict[str, int]:
+        """How many of the row's samples, or of its members', were not used, by reason."""
+        whole = self.windows.whole_at(row)
+        return dict(self.windows.timeline.dropped(row) + Counter(whole.dropped if whole else ()))
+
+    def members(self, row: int) -> int | None:
+        """How many series a merged one now stands for."""
+        return whole.size if (whole := self.windows.whole_at(row)) else None
 
     def close(self) -> None:
         """Give its series back to the quota."""
-        self._quota.release(self.series_at.values())
-        self.row_of.clear()
-        self.series_at.clear()
+        self.roster.close()
 
-    def _admit(self, entry: Entry, findings: Findings) -> Samples:
-        known = self.row_of.get
-        rows = np.array([known(number, -1) for number in entry.series_ids()], np.int32)
+    def _quiet(self, row: int) -> int:
+        """How long it has listened for the row in vain. A merged series is heard when any member is."""
+        group = self.parts.groups.get(self.series_at[row].route) if self.windows.whole_at(row) else None
+        return self.listening.clock - (group.heard if group else int(self.roster.heard["listening"][row * LANES]))
+
+    def _admit(self, entry: Entry, findings: Findings) -> Samples | None:
+        if entry.declared and (news := self.roster.news_in(entry.declared)):
+            self._detect(findings)
+            self.roster.declare(news)
+        if not entry.times:
+            return None
+        known = self.roster.inlet_of.get
+        inlets = np.array([known(number, -1) for number in entry.series_ids()], np.int32)
         which, times, values = entry.columns()
-        if rows.min() >= 0:
-            return Samples(rows[which], times, values)
-        new = np.flatnonzero(rows < 0).tolist()
-        if not self._quota.full():
-            for place, series in zip(new, entry.series_at(new), strict=True):
-                # It may be listed twice, as two kinds.
-                if series.id not in self.row_of and self._quota.admit(series):
-                    self._register(series, None)
-                rows[place] = known(series.id, -1)
-        samples = Samples(rows[which], times, values)
-        admitted = samples.pick(samples.rows >= 0)
-        findings.dropped["series_limit"] += len(times) - len(admitted.rows)
-        return admitted
+        if inlets.min() >= 0:
+            return Samples(inlets[which], times, values)
+        self._detect(findings)
+        self.roster.admit(entry, inlets)
+        samples = Samples(inlets[which], times, values)
+        findings.dropped["series_limit"] += int(np.count_nonzero(samples.rows == -1))
+        return samples.pick(samples.rows >= 0)
 
-    def _register(self, series: Series, row: int | None) -> None:
-        treat = treatment(self._rules, series.metric, series.labels)
-        if row is None:
-            row = self.bank.add(treat.policy)
-        else:
-            self.bank.set_policy(row, treat.policy)
-        self.rates.add(row, series, treat.counter)
-        self.row_of[series.id], self.series_at[row] = row, series
-        if treat.ignore:
-            self.ignored.add(row)
-        if row >= len(self.last_seen):
-            self.last_seen = np.pad(self.last_seen, (0, row + 64))
-
-    def _detect(self, ready: list[Samples], findings: Findings) -> None:
-        if not ready:
+    def _detect(self, findings: Findings) -> None:
+        if not self._ready:
             return
-        samples = self._usable(Samples.join(ready), findings)
-        ready.clear()
-        findings.processed += len(samples.rows)
-        while True:
-            try:
-                converted = self.rates.convert(*samples)
-            except CounterFault as fault:
-                self._update(Samples(*fault.converted), findings)
-                series = self.series_at[fault.row]
-                self.rates.release(fault.row)
-                self.rates.add(fault.row, series, treatment(self._rules, series.metric, series.labels).counter)
-                self._reset(fault.row, fault.__cause__ or fault, findings)
-                samples = Samples(*fault.left)
-            else:
-                self._update(Samples(*converted), findings)
-                return
-
-    def _usable(self, samples: Samples, findings: Findings) -> Samples:
-        """Feeds let no other sample through. If one did, the bank would refuse every series' samples with it."""
+        stamps = np.repeat([stamp for stamp, _ in self._ready], [len(some.rows) for _, some in self._ready])
+        samples = Samples.join([some for _, some in self._ready])
+        self._ready.clear()
+        flow = flow_of(samples.rows // LANES, samples.times, samples.values, np.arange(len(stamps)))
+        # Feeds let no other sample through. If one did, the bank would refuse every series' samples with it.
         usable = np.isfinite(samples.values) & (samples.times > -TIME_LIMIT) & (samples.times < TIME_LIMIT)
-        if usable.all():
-            return samples
-        error = ValueError("a value is not finite, or a time is out of range")
-        findings.faults += [
-            Fault(self.series_at[row], "that sample is skipped", error) for row in samples.rows[~usable]
-        ]
-        return samples.pick(usable)
+        for inlet in samples.rows[~usable].tolist():
+            error = ValueError("a value is not finite, or a time is out of range")
+            findings.faults.append(Fault(self.roster.series(inlet), "that sample is skipped", error))
+        lanes = np.where(usable, samples.rows % LANES, -1)
+        findings.processed += int(np.count_nonzero((lanes == OWN) | (lanes == BUCKET)))
+        findings.shares += int(np.count_nonzero((lanes == SHARE) | (lanes == SHARED_BUCKET)))
+        if lanes.any():
+            flow, shares, buckets = (flow.compress(some) for some in (lanes == OWN, lanes == SHARE, lanes >= BUCKET))
+            self._take_made(self.parts.take(shares, buckets, stamps, self.listening.ticked[1]), flow, stamps, findings)
+        else:
+            self._take_made((), flow, stamps, findings)
 
-    def _update(self, samples: Samples, findings: Findings) -> None:
-        for step in _steps(samples):
-            outcome = self.bank.update(*step)
-            findings.dropped.update(late=outcome.late, repeated=outcome.repeated)
-            findings.faults += [Fault(self.series_at[row], RESET, error) for row, error in outcome.failed]
-            restarted = set()
-            for row, breakout in outcome.breakouts:
-                if row in self.ignored or row in restarted:
-                    continue
-                try:
-                    self._announce(row, breakout, findings)
-                except Exception as error:
-                    self._reset(row, error, findings)
-                    restarted.add(row)
-                    # The bank has run on to the end of the step, so what followed the breakout is given again.
-                    own = step.pick(step.rows == row)
-                    self._update(own.pick(np.cumsum(own.times > breakout.detected_at) > 0), findings)
+    def _take_made(
+        self,
+        made: Iterable[Made],
+        sent: Flow | None,
+        stamps: NDArray[np.int64],
+        findings: Findings,
+    ) -> None:
+        """Detect on the samples that were made of buckets and shares, together with those that were sent."""
+        flow = self.roster.flow_of_made(made, *self.listening.ticked)
+        flow = self.windows.timeline.check(flow if sent is None else joined(sent, flow), stamps, findings.dropped)
+        self.windows.take(flow, self.listening.interruptions, findings)
+        self.parts.settle()
 
-    def _announce(self, row: int, breakout: LiveBreakout, findings: Findings) -> None:
-        if self.rates.caused(row, breakout.timestamp, breakout.detected_at):
-            return
-        event = Event.of(self.series_at[row], breakout)
-        findings.events.append(event)
-        try:
-            findings.charts.append(keep_chart(event.id, breakout.timestamp, *self.bank.window(row)))
-        except Exception as error:  # No reset: what a chart holds depends on batching, and so might its failure.
-            findings.faults.append(Fault(self.series_at[row], "its breakout has no chart", error))
+    def _take_merged(self, outputs: list[Output], findings: Findings) -> None:
+        if outputs:
+            self._take_made([(0, MERGED, outputs)], None, np.array([self.order.stamp]), findings)
 
-    def _reset(self, row: int, error: BaseException, findings: Findings) -> None:
-        self.bank.reset(row)
-        findings.faults.append(Fault(self.series_at[row], RESET, error))
-
-    def _expire(self, findings: Findings) -> None:
-        rows = np.fromiter(self.series_at, np.int32, len(self.series_at))
-        idle = rows[self.order.clock - self.last_seen[rows] > self._idle]
-        for held in self.order.held:
-            idle = idle[~np.isin(idle, held.samples.rows)]
-        self._quota.release([self.series_at[row] for row in idle.tolist()])
-        for row in idle.tolist():
-            del self.row_of[self.series_at.pop(row).id]
-            self.ignored.discard(row)
-            self.rates.release(row)
-            self.bank.release(row)
-        findings.expired += len(idle)
-
-
-def _steps(samples: Samples) -> Iterator[Samples]:
-    """Split samples so that no series has more than `STRIDE` in a step, keeping the order within each series."""
-    counts = np.bincount(samples.rows, minlength=1)
-    if counts.max() <= STRIDE:
-        yield samples
-        return
-    by_row = np.argsort(samples.rows, kind="stable")
-    step = (np.arange(len(by_row)) - np.repeat(np.cumsum(counts) - counts, counts)) // STRIDE
-    for picked in np.split(by_row[np.argsort(step, kind="stable")], np.cumsum(np.bincount(step))[:-1]):
-        yield samples.pick(picked)
+    def _tick(self, findings: Findings) -> None:
+        watches = self.windows.watches
+        if self.parts.sources or watches:
+            self._detect(findings)
+        self.listening.ticked = self.order.clock, self.listening.clock
+        self._take_merged(self.parts.tick(self.listening.clock), findings)
+        # What is made here is heard of only to the tick.
+        due = [row for row, w in watches.items() if w.silent_since is None and self._quiet(row) > w.after + TICK]
+        if due:
+            self._take_merged(self.parts.tick(FOR_EVER, {self.series_at[row].route for row in due}), findings)
+            self.windows.fall_silent(due, findings)

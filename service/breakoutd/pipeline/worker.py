@@ -117,8 +117,8 @@ class Worker:
                 raise
             self._offset += len(batch.records)
             self._unpublished = findings
-            self._unsaved_samples += findings.processed
-            if self.unsaved_since is None and (findings.processed or findings.expired):
+            self._unsaved_samples += findings.processed + findings.shares
+            if self.unsaved_since is None and (findings.processed or findings.shares or findings.expired):
                 self.unsaved_since = time.monotonic()
         self.queued = max(0, batch.end - self._offset)
 

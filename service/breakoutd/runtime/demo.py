@@ -1,13 +1,17 @@
 """Lifelike generated metrics that tell a story, once an hour.
 
-A quarter of an hour before the start, a deploy slowed six hosts. Beside them, a spiky series and a daily cycle raise
-nothing. A queue is just starting to back up, which is reported live, and later the deploy is rolled back.
+A quarter of an hour before the start, a rolling deploy replaced six pods with slower ones under new names. Beside them,
+a spiky series and a daily cycle raise nothing. A queue is just starting to back up, which is reported live, and later
+the deploy is rolled back.
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +35,9 @@ DEPLOY, ROLLBACK = -15 * MINUTE, 12 * MINUTE
 BACKLOG, DRAINED = -1 * MINUTE, 26 * MINUTE
 """From the start of each telling. They are far enough apart to make an incident each."""
 ROLLOUT = 10 * SECOND
-"""From one host to the next."""
+"""From one pod to the next."""
+LATENCIES, SLOWED = (41, 39, 44, 42, 40, 43), 3
+HISTORY, FOR_EVER = 2 * HOUR, 2**60
 API = {"env": DEMO, "service": "api"}
 
 Times = NDArray[np.int64]
@@ -43,19 +49,29 @@ class Signal(NamedTuple):
     values: Callable[[Times, np.random.Generator], Values]
     """Takes times counted from the start of the story."""
     interval: int = 10 * SECOND
-    history: int = 2 * HOUR
+    history: int = HISTORY
+    life: tuple[int, int] = (-FOR_EVER, FOR_EVER)
 
 
 def _during(times: Times, start: int, end: int) -> NDArray[np.bool_]:
     return (times >= start) & ((times - start) % STORY < end - start)
 
 
-def _latency(host: int, usual: float, slowed: float) -> Signal:
-    def values(times: Times, random: np.random.Generator) -> Values:
-        deployed = _during(times - host * ROLLOUT, DEPLOY, ROLLBACK)
-        return np.where(deployed, slowed, usual) * random.lognormal(0, 0.045, len(times))
+def _pods(first: int, last: int) -> Iterator[Signal]:
+    """The API's pods that are up between these times. Each deploy and each rollback replaces them, one by one."""
+    tellings = range(max(0, first // STORY - 1), last // STORY + 3)
+    changes = [-FOR_EVER, *(telling * STORY + offset for telling in tellings for offset in (DEPLOY, ROLLBACK))]
+    for number, (born, replaced) in enumerate(pairwise(changes)):
+        for pod, usual in enumerate(LATENCIES):
+            life = (born + pod * ROLLOUT, replaced + pod * ROLLOUT)
+            if life[0] <= last and life[1] > first:
+                name = f"api-{crc32(b'%d' % born):08x}-{crc32(b'%d' % life[0]) % 16**5:05x}"
+                series = Series.of("api.latency_ms", API | {"pod": name})
+                yield Signal(series, partial(_latency, usual * (SLOWED if number % 2 else 1)), life=life)
 
-    return Signal(Series.of("api.latency_ms", API | {"host": f"web-{host}"}), values)
+
+def _latency(usual: float, times: Times, random: np.random.Generator) -> Values:
+    return usual * random.lognormal(0, 0.045, len(times))
 
 
 def _pauses(times: Times, random: np.random.Generator) -> Values:
@@ -70,14 +86,10 @@ def _orders(times: Times, random: np.random.Generator) -> Values:
 
 
 def _queue(times: Times, random: np.random.Generator) -> Values:
-    return random.poisson(np.where(_during(times, BACKLOG, DRAINED), 190, 80)).astype(np.float64)
+    return random.poisson(np.where(_during(times, BACKLOG, DRAINED), 320, 80)).astype(np.float64)
 
 
 SIGNALS = [
-    *(
-        _latency(host, usual, slowed)
-        for host, (usual, slowed) in enumerate([(41, 63), (39, 62), (44, 64), (42, 61), (40, 59), (43, 66)], 1)
-    ),
     Signal(Series.of("jvm.gc_pause_ms", {"env": DEMO, "service": "search"}), _pauses),
     Signal(Series.of("shop.orders_per_minute", {"env": DEMO, "service": "shop"}), _orders, 15 * MINUTE, 10 * DAY),
     Signal(Series.of("mail.queue_depth", {"env": DEMO, "service": "mail"}), _queue),
@@ -86,15 +98,16 @@ SIGNALS = [
 
 def samples(start: int, since: int | None, until: int, random: np.random.Generator) -> Batch:
     """Those after `since` and up to `until`, of a story that starts at `start`. Without `since`, all history too."""
-    times = []
-    for signal in SIGNALS:
+    signals, times = [*_pods(max(since or 0, until - HISTORY) - start, until - start), *SIGNALS], []
+    for signal in signals:
         first = until - signal.history if since is None else max(since, until - signal.history)
-        times.append(np.arange(first // signal.interval + 1, until // signal.interval + 1) * signal.interval)
+        some = np.arange(first // signal.interval + 1, until // signal.interval + 1) * signal.interval
+        times.append(some[(some - start >= signal.life[0]) & (some - start < signal.life[1])])
     return Batch(
-        [signal.series for signal in SIGNALS],
-        np.repeat(np.arange(len(SIGNALS), dtype=np.int32), [len(some) for some in times]),
+        [signal.series for signal in signals],
+        np.repeat(np.arange(len(signals), dtype=np.int32), [len(some) for some in times]),
         np.concatenate(times),
-        np.concatenate([signal.values(some - start, random) for signal, some in zip(SIGNALS, times, strict=True)]),
+        np.concatenate([signal.values(some - start, random) for signal, some in zip(signals, times, strict=True)]),
     )
 
 

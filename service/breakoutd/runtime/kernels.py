@@ -1,8 +1,12 @@
 """Compiles the kernels that the default rules use. The image's build and the Makefile run this module."""
 
+from collections import Counter
+
 import numpy as np
 
+from breakoutd.pipeline.flow import flow_of
 from breakoutd.pipeline.rates import Rates
+from breakoutd.pipeline.timeline import Timeline
 from breakoutd.samples import Kind, Series
 from edm.stream import bank
 
@@ -10,9 +14,10 @@ from edm.stream import bank
 def compile_pipeline() -> None:
     """Blocks. Loads from the cache where it can."""
     bank.compile_kernels()
-    rates = Rates()
-    rates.add(0, Series.of("warm_up", kind=Kind.COUNTER), None)
-    rates.convert(np.zeros(2, np.int32), np.arange(2, dtype=np.int64), np.zeros(2))
+    timeline, rates = Timeline(), Rates()
+    timeline.add(0)
+    rates.add(0, Series.of("warm_up", kind=Kind.COUNTER))
+    rates.take(timeline.check(flow_of([0], 0, 0.0), np.zeros(1, np.int64), Counter()))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from breakoutd import steady_clock
 from breakoutd.backends.base import Backend
 from breakoutd.pipeline.entry import Entry
+from breakoutd.pipeline.merging import Merging
 from breakoutd.pipeline.route import route
 from breakoutd.pipeline.writers import MARKS_IN_A_GRACE
 from breakoutd.samples import Batch
@@ -20,14 +21,15 @@ SHORTEST_PAUSE_SECONDS = 0.02
 class Pushes:
     """Detection sees no clock but the log's, so only a later entry can tell it that time has passed."""
 
-    def __init__(self, backend: Backend, grace: float) -> None:
+    def __init__(self, backend: Backend, grace: float, merging: Merging) -> None:
+        self._merging = merging
         self._backend, self._spacing = backend, grace / MARKS_IN_A_GRACE
         self._wait = grace + self._spacing
         self._due: deque[tuple[float, set[int]]] = deque()
         self._added = asyncio.Event()
 
     async def store(self, batch: Batch) -> None:
-        records = await ROUTING.run(route, batch, self._backend.partitions, _entry())
+        records = await ROUTING.run(route, batch, self._backend.partitions, _entry(), self._merging)
         try:
             await self._backend.append(records)
         finally:  # After a failure, some may have arrived.

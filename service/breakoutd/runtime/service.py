@@ -14,6 +14,7 @@ from breakoutd.backends.configured import configured_backend
 from breakoutd.errors import Unavailable
 from breakoutd.health import Health, keep_running, report
 from breakoutd.index.store import Note
+from breakoutd.pipeline.merging import Merging
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.worker import Worker, WorkerContext
 from breakoutd.pipeline.writers import LONGEST_TICK
@@ -64,7 +65,7 @@ class Service:
         self._context = WorkerContext(
             settings, self.backend, self.health, pool, Quota(settings.max_series, settings.rules), self.stopping
         )
-        self._pushes = Pushes(self.backend, settings.reorder_grace)
+        self._pushes = Pushes(self.backend, settings.reorder_grace, Merging(settings))
         self._last_push = -math.inf
         self._working: dict[int, asyncio.Task[None]] = {}
         self._reading: list[asyncio.Task[None]] = []
@@ -119,7 +120,7 @@ class Service:
 
     async def ingest(self, batch: Batch, dropped: Mapping[str, int]) -> None:
         """Store pushed samples durably, and count those that the decoder left out. Raises `Unavailable`."""
-        if len(batch):
+        if batch:
             await self._admit_push()
             await self._pushes.store(batch)
         telemetry.ACCEPTED.inc(len(batch))

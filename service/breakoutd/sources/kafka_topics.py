@@ -12,6 +12,7 @@ from breakoutd.backends.kafka.inputs import Inputs
 from breakoutd.feeds.compression import GZIP_MAGIC
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.pipeline.entry import Entry, Progress
+from breakoutd.pipeline.merging import Merging
 from breakoutd.pipeline.route import route
 from breakoutd.pipeline.writers import LONGEST_TICK
 from breakoutd.samples import SECOND
@@ -42,7 +43,8 @@ class KafkaTopics:
 
     def __init__(self, intake: Intake, backend: KafkaBackend) -> None:
         self._intake, self._settings, self._backend = intake, intake.settings, backend
-        self._decoder = Decoder(self._settings.keep, self._settings.drop)
+        self._decoder = Decoder(self._settings.keep, self._settings.drop, self._settings.quantiles)
+        self._merging = Merging(self._settings)
         self._last_samples = self._last_told = self._told_caught_up = 0
 
     @classmethod
@@ -62,9 +64,11 @@ class KafkaTopics:
                 # Another router, of which this one hears nothing, may have brought samples too.
                 if len(batch) or not progress.sources.keys() >= set(progress.roster):
                     self._last_samples = steady_clock.now()
-                if len(batch) or self._worth_telling(progress):
+                if batch or self._worth_telling(progress):
                     head = Entry(steady_clock.now(), gathered.record_time, progress, writer=steady_clock.WRITER)
-                    await self._backend.append(await DECODING.run(route, batch, self._backend.partitions, head))
+                    await self._backend.append(
+                        await DECODING.run(route, batch, self._backend.partitions, head, self._merging)
+                    )
                     self._last_told = head.stamp
                     self._told_caught_up = min((at for _, at in progress.sources.values()), default=0)
                 await inputs.reject(gathered.letters)

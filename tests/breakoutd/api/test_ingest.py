@@ -32,7 +32,7 @@ COMPRESSORS = {
 
 class Recorder:
     def __init__(self):
-        self.settings = SimpleNamespace(keep=[], drop=["debug*"])
+        self.settings = SimpleNamespace(quantiles=[0.95], keep=[], drop=["debug*"])
         self.samples, self.dropped, self.down = [], Counter(), False
 
     async def ingest(self, batch, dropped):

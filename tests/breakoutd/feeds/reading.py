@@ -25,7 +25,8 @@ class Read(NamedTuple):
 
 def samples_of(batch):
     columns = zip(batch.which.tolist(), batch.times.tolist(), batch.values.tolist(), strict=True)
-    return [(batch.series[which].metric, batch.series[which].labels, time, value) for which, time, value in columns]
+    labels = [one.labels | ({} if one.bound is None else {"le": one.bound}) for one in batch.series]
+    return [(batch.series[which].metric, labels[which], time, value) for which, time, value in columns]
 
 
 def read(payload, format=None, **globs):

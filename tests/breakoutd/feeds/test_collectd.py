@@ -15,7 +15,7 @@ def test_names_labels_and_nulls():
         ("interface_if_octets_rx", {"host": "a", "plugin_instance": "eth0"}, NEW_YEAR + 250_000, 1.5),
         ("memory", {"host": "a", "type_instance": "used"}, NEW_YEAR, 7),
     ]
-    assert result.kinds == {"interface_if_octets_rx": Kind.RATE, "memory": Kind.GAUGE}
+    assert result.kinds == {"interface_if_octets_rx": Kind.RATE_OR_TOTAL, "memory": Kind.GAUGE}
     assert result.dropped == {"no_value": 1}
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.feeds.native import encode
-from breakoutd.samples import Kind, Series
+from breakoutd.samples import BUCKETS, Kind, Series
 from tests.breakoutd.feeds.reading import DEFAULT, NEW_YEAR, read
 
 TWO = [{"metric": "a", "timestamp": 1704067200, "value": 1.5, "labels": {"host": "x"}}, {"value": 2, "metric": "b"}]
@@ -105,7 +105,7 @@ def test_other_formats_keys_among_labels_and_extras_do_not_confuse():
 @given(
     st.text(min_size=1).filter(str.strip),
     st.dictionaries(st.text(min_size=1), st.text(), max_size=3),
-    st.sampled_from(Kind),
+    st.sampled_from(sorted(set(Kind) - BUCKETS)),
     st.lists(st.tuples(st.integers(-(10**16), NEW_YEAR), st.floats(allow_nan=False, allow_infinity=False)), min_size=1),
 )
 def test_encoding_then_decoding_returns_the_series_and_its_samples(metric, labels, kind, points):

@@ -26,9 +26,9 @@ def attributes(**values):
     return {"attributes": [{"key": key, "value": value} for key, value in values.items()]}
 
 
-def read_both(message):
-    as_json = read(json.dumps(message))
-    assert read(ParseDict(message, ExportMetricsServiceRequest()).SerializeToString()) == as_json
+def read_both(message, **options):
+    as_json = read(json.dumps(message), **options)
+    assert read(ParseDict(message, ExportMetricsServiceRequest()).SerializeToString(), **options) == as_json
     return as_json
 
 
@@ -66,9 +66,21 @@ def test_sums(more, kind, value):
     ("shape", "more"), [("histogram", CUMULATIVE), ("exponentialHistogram", CUMULATIVE), ("summary", {})]
 )
 def test_a_cumulative_histogram_gives_a_sum_and_a_count_to_join(shape, more):
-    result = read_both(request(metric(shape, {"count": "4", "sum": 2.0}, **more)))
+    result = read_both(request(metric(shape, {"count": "4", "sum": 2.0}, **more)), quantiles=[])
     assert result.samples == [("m_mean", {}, NEW_YEAR, 2), ("m_count", {}, NEW_YEAR, 4)]
     assert result.kinds == {"m_mean": Kind.HISTOGRAM_SUM, "m_count": Kind.COUNTER}
+
+
+def test_a_summary_gives_its_quantiles():
+    quantiles = [{"value": 0.5}, {"quantile": 0.99, "value": 7.0}]
+    result = read_both(request(metric("summary", {"count": "4", "quantileValues": quantiles})))
+    assert result.samples[2:] == [("m", {"quantile": "0"}, NEW_YEAR, 0.5), ("m", {"quantile": "0.99"}, NEW_YEAR, 7)]
+
+
+def test_buckets_that_do_not_fit_their_bounds_cost_only_the_quantiles():
+    point = {"count": "4", "sum": 2.0, "explicitBounds": [2, 1], "bucketCounts": ["1", "1", "2"]}
+    result = read_both(request(metric("histogram", point, **CUMULATIVE)))
+    assert (len(result.samples), result.rejected) == (2, [("malformed", 1)])
 
 
 def test_a_delta_histogram_gives_its_mean_and_rate_at_once():

@@ -51,10 +51,23 @@ def test_a_bad_line_costs_only_itself(line, reason):
     assert result.rejected == [(reason, 1), (reason, 3)]
 
 
-def test_a_scraped_histogram_keeps_only_its_sum_and_count():
-    result = read("wait 0.1=3,+Inf=5,count=5,sum=1.5\nprometheus,le=0.1 wait_bucket=3\nhttp 404=2")
-    assert [metric for metric, *_ in result.samples] == ["wait_count", "wait_sum", "http_404"]
-    assert result.dropped == {"bucket": 3}
+def test_a_scraped_histogram_or_summary_keeps_its_buckets_or_quantiles():
+    result = read("wait 0.1=3,+Inf=5,count=5,sum=1.5\nprometheus,le=0.1 wait_bucket=3\nhttp 404=2\ngc 0.5=1,count=2")
+    assert [sample[:2] for sample in result.samples if sample[1]] == [
+        ("wait_bucket", {"le": 0.1}),
+        ("wait_bucket", {"le": float("inf")}),
+        ("prometheus_wait_bucket", {"le": 0.1}),
+        ("gc", {"quantile": "0.5"}),
+    ]
+
+
+def test_a_field_named_after_its_type_declares_it():
+    assert read("rq counter=1\nload gauge=2").kinds == {"rq_counter": Kind.LIKELY_COUNTER, "load_gauge": Kind.GAUGE}
+
+
+def test_a_nested_field_costs_only_itself():
+    result = read('{"name":"m","fields":{"a":1,"b":{"c":[2]},"d":[3]},"timestamp":1704067200}')
+    assert ([sample[0] for sample in result.samples], result.dropped) == (["m_a"], {"text_field": 2})
 
 
 def test_kinds_follow_telegrafs_names():
@@ -62,7 +75,7 @@ def test_kinds_follow_telegrafs_names():
         "processes_total": Kind.POSSIBLE_COUNTER,
         "net_bytes_recv": Kind.LIKELY_COUNTER,
         "http_requests_total": Kind.LIKELY_COUNTER,
-        "cpu_usage_idle": Kind.GAUGE,
+        "cpu_usage_idle": Kind.UNTYPED,
     }
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from breakoutd.feeds.names import guess_kind
+from breakoutd.pipeline.flow import AS_RATES, PLAIN, RESTART, flow_of
 from breakoutd.pipeline.rates import LATE_RISES, TRIAL, Rates
 from breakoutd.samples import SECOND, Kind, Series
 
@@ -31,7 +32,7 @@ def convert(series, columns, counter=None):
 
 def test_gauges_are_passed_on_without_a_copy():
     rates = Rates()
-    rates.add(0, named("cpu"), None)
+    rates.add(0, Series.of("cpu", kind=Kind.GAUGE), None)
     samples = interleave([[3, 1, 2]])
     assert all(a is b for a, b in zip(rates.convert(*samples), samples, strict=True))
     assert rates.describe(0) == "gauge"
@@ -84,12 +85,15 @@ def test_a_counter_that_updates_slower_than_it_is_sampled_has_a_steady_rate():
         ("session_count", 1000 + 500 * np.sin(np.arange(150) / 30), "gauge"),
     ],
 )
-def test_later_values_overturn_a_guess_and_the_change_of_unit_is_known(metric, values, reading):
-    _, rates = convert([metric], [values])
+def test_later_values_overturn_a_guess_and_the_change_of_unit_is_marked(metric, values, reading):
+    rates = Rates()
+    rates.add(0, named(metric))
+    flow = rates.take(flow_of(*interleave([values])))
     assert rates.describe(0) == reading
-    blamed = [step for step in range(len(values)) if rates.caused(0, step * STEP, len(values) * STEP)]
-    assert (50 + LATE_RISES if metric == "hit_count" else 50) in blamed
-    assert len(blamed) < 2 * TRIAL
+    [mark] = flow[flow["mark"] != PLAIN]
+    assert (mark["time"] // STEP, mark["mark"]) == (
+        (49 + LATE_RISES, AS_RATES) if metric == "hit_count" else (50, RESTART)
+    )
 
 
 def test_a_rule_overrides_the_name_either_way():
@@ -158,14 +162,18 @@ def test_batching_and_restarts_change_nothing(seed):
         for place, row in enumerate(row_of.tolist()):
             rates.add(row, series[place], None)
         for places, times, values in zip(*(np.split(column, cuts) for column in samples), strict=True):
-            rows, times, values = rates.convert(row_of[places], times, values)
-            result += zip(np.argsort(row_of)[rows].tolist(), times.tolist(), values.tolist(), strict=True)
+            flow = rates.take(flow_of(row_of[places], times, values))
+            result += zip(
+                np.argsort(row_of)[flow["row"]].tolist(), flow[["time", "value", "mark"]].tolist(), strict=True
+            )
+            means = [rates.means.get(row) for row in row_of.tolist()]
             data, rates, row_of = rates.dump(row_of), Rates(), rng.permutation(row_of)
             rates.load(row_of, data)
+            rates.means = {row: mean for row, mean in zip(row_of.tolist(), means, strict=True) if mean}
             for place, row in enumerate(row_of.tolist()):
                 rates.add(row, series[place], None)
         return sorted(result)
 
     whole = run([])
-    assert {place for place, _, _ in whole} == set(range(len(series)))
+    assert {place for place, _ in whole} == set(range(len(series)))
     assert run(np.sort(rng.integers(0, len(samples[0]), 60))) == whole

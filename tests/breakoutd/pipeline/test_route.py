@@ -20,7 +20,7 @@ def opened(records):
 
 def contents(entry):
     which, times, values = entry.columns()
-    series = entry.series_at(range(len(entry.series_ids())))
+    series = [Series.from_key(key) for key in entry.series_keys()]
     assert [one.id for one in series] == entry.series_ids()
     return [(series[place].key, time, value) for place, time, value in zip(which, times, values, strict=True)]
 

@@ -5,7 +5,7 @@ import pytest
 
 from breakoutd import telemetry
 from breakoutd.events import Event
-from breakoutd.pipeline import rates, shard
+from breakoutd.pipeline import rates, windows
 from breakoutd.samples import SECOND
 from edm.stream import bank
 from tests.shards import entries, new_shard
@@ -30,10 +30,10 @@ def row_of(event):
 def break_event(monkeypatch):
     whole = Event.of
 
-    def of(series, breakout):
+    def of(series, breakout, members):
         if series.metric == "bad" and breakout.timestamp < (START + 300 * 60) * SECOND:
             raise OverflowError("planted")
-        return whole(series, breakout)
+        return whole(series, breakout, members)
 
     monkeypatch.setattr(Event, "of", of)
 
@@ -58,7 +58,7 @@ def break_rates(monkeypatch):
         whole(state, time, value)
 
     def interpreted(*arrays):
-        return convert(*(array.view(np.recarray) if array.dtype.names else array for array in arrays))
+        return convert(*(one.view(np.recarray) if np.asarray(one).dtype.names else one for one in arrays))
 
     monkeypatch.setattr(rates, "_observe", observe)
     monkeypatch.setattr(rates, "_convert", interpreted)
@@ -82,8 +82,24 @@ def test_a_fault_resets_its_series_at_the_same_sample_in_any_batching(plant, mon
     assert outcomes[0] == outcomes[1] == outcomes[2]
 
 
+def test_a_series_that_cannot_be_registered_costs_only_itself(monkeypatch):
+    whole = windows.Windows.add
+
+    def add(self, row, series, *others):
+        if series.metric == "bad":
+            raise OverflowError("planted")
+        whole(self, row, series, *others)
+
+    monkeypatch.setattr(windows.Windows, "add", add)
+    one = new_shard(limit=1)
+    findings = one.consume(entries(workload()))
+    assert {event.metric for event in findings.events} == {"good"}
+    assert [str(fault.error) for fault in findings.faults] == ["planted"]
+    assert not +findings.dropped
+
+
 def test_a_breakout_outlives_the_failure_of_its_chart(monkeypatch):
-    monkeypatch.setattr(shard, "keep_chart", lambda *_: 1 / 0)
+    monkeypatch.setattr(windows, "keep_charts", lambda *_: 1 / 0)
     findings = new_shard().consume(entries(stepped()))
     assert (len(findings.events), findings.charts, len(findings.faults)) == (1, [], 1)
 

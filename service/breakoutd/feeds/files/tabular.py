@@ -16,10 +16,10 @@ from breakoutd.feeds.files.dates import Flags, Times, find_zone, read_times, to_
 from breakoutd.feeds.files.layout import Layout, find_layout, listed, title
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.sorting import in_time_order, is_newest_first
-from breakoutd.feeds.names import check_names, guess_kind, is_bucket
+from breakoutd.feeds.names import bound_of, check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import Refused, quote
 from breakoutd.feeds.times import NO_TIME, latest_allowed
-from breakoutd.samples import Batch, Series
+from breakoutd.samples import Batch, Kind, Series
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.int64]
@@ -178,11 +178,15 @@ def _name_series(layout: Layout, row: int, place: int, file_name: str) -> Series
         check_names(metric, pairs)
     except Refused as error:
         raise UserError(f"{column.place(row)}, column {title(column)}: {error.detail}") from None
+    if is_bucket(metric, pairs) and (bound := bound_of(pairs)) is not None:
+        return Series.of(metric, {name: text for name, text in pairs.items() if name != "le"}, Kind.BUCKET).bucket(
+            bound
+        )
     return Series.of(metric, pairs, guess_kind(metric))
 
 
 def _merge_and_drop_buckets(batch: Batch, rows: Places, notes: list[str]) -> tuple[Batch, Places]:
-    """Two spellings may name one series. Buckets go, as they would on the way into a service."""
+    """Two spellings may name one series. Buckets with no bound go, as they would on the way into a service."""
     wanted = {series.id: series for series in batch.series if not is_bucket(series.metric, series.labels)}
     if len(wanted) == len(batch.series):
         return batch, rows

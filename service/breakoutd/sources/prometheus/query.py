@@ -116,7 +116,7 @@ class Query:
             kinds = (Kind.HISTOGRAM_SUM, Kind.COUNTER) if self.raw else (Kind.GAUGE, Kind.GAUGE)
             times = np.array([round(time * 1000) * 1000 for time, _ in result.histograms], np.int64)
             sums, counts = np.array([(one.sum, one.count) for _, one in result.histograms]).T
-            for slot, values in zip(pending.histogram_slots(name, labels, *kinds), (sums, counts), strict=True):
+            for slot, values in zip(pending.histogram_slots(name, labels, *kinds)[:2], (sums, counts), strict=True):
                 if slot >= 0:
                     yield Column(pending._series[slot], times, values)
 

@@ -1,0 +1,65 @@
+"""Samples on their way through a shard: one array, in the order of the log, which each step hands to the next."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edm.kernels.jit import inline_kernel
+
+SAMPLE = np.dtype([("time", "i8"), ("value", "f8"), ("row", "i4"), ("place", "i4"), ("mark", "u1")], align=True)
+"""`place` numbers the sample of the log that gave this one, so that flows which part can be joined again in order."""
+Flow = NDArray[np.void]
+
+NEVER = int(np.iinfo(np.int64).min)
+
+# What a record is, if it is no plain sample.
+PLAIN = 0
+LATE = 1
+"""Older than its series' newest, and to be counted."""
+REWIND = 2
+"""The series' samples from this time on were wrongly dated."""
+RESTART = 3
+"""The series' unit changes here."""
+AS_RATES = 4
+"""The series turns out to be a counter. Its rates follow."""
+RAW_SUM, RAW_COUNT = 5, 6
+"""Halves of a mean."""
+JUDGED = 8
+"""Added to a reading: the value is as it was sent, and that is how its series would be read."""
+
+
+def flow_of(rows: Any, times: Any, values: Any, places: Any = 0) -> Flow:
+    flow = np.zeros(len(rows), SAMPLE)
+    flow["row"], flow["time"], flow["value"], flow["place"] = rows, times, values, places
+    return flow
+
+
+def records(flow: Flow) -> "zip[tuple[int, int, float, int, int]]":
+    """The row, time, value, place and mark of each."""
+    rows, times, values, places, marks = (flow[name].tolist() for name in ("row", "time", "value", "place", "mark"))
+    return zip(rows, times, values, places, marks, strict=True)
+
+
+def joined(first: Flow, second: Flow) -> Flow:
+    if not len(first) or not len(second):
+        return first if len(first) else second
+    both = np.concatenate([first, second], dtype=SAMPLE)
+    return both.take(np.argsort(both["place"], kind="stable"))
+
+
+def with_room(table: NDArray[Any], row: int) -> NDArray[Any]:
+    """The table, or a longer copy that has this row."""
+    if row < len(table):
+        return table
+    longer = np.zeros(row + 1 + max(64, row // 2), table.dtype)
+    longer[: len(table)] = table
+    return longer
+
+
+@inline_kernel
+def emit(out: Any, size: int, source: Any, time: int, value: float, mark: int) -> int:
+    """Add a record that comes of `source`. Returns how much of `out` is now filled."""
+    record = out[size]
+    record.time, record.value, record.row, record.place, record.mark = time, value, source.row, source.place, mark
+    return size + 1

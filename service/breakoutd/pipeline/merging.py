@@ -1,0 +1,125 @@
+"""Which series are also watched as one, by `process_labels` and `[[merge]]`.
+
+A member stays in its own partition of the samples log. A copy of each sample, its share, goes to the partition of
+the whole. The share's key says how to merge it, so a shard needs no settings to agree with the router.
+"""
+
+import re
+from collections.abc import Mapping
+from hashlib import blake2b
+from typing import NamedTuple
+
+import msgspec
+
+from breakoutd.rules import Function
+from breakoutd.samples import BUCKETS, Series
+from breakoutd.settings import Settings
+
+COMPANIONS = re.compile(
+    r"instance|node|uid|host_(?:name|id|ip)|(?:k8s_)?pod_(?:id|ip|uid|start_time)|k8s_(?:node|replicaset)_.*"
+    r"|(?:.*_)?(?:version|revision|image|hash)|(?:.*_)?image_(?:id|names?|spec|tags?)|container_id|process_.*"
+    r"|k8s_container_restart_count|aws_ecs_task_id|cloud_availability_zone|os_description"
+)
+"""Labels that change with a process, but may also be all that tells two machines or two products apart."""
+UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+"""OpenTelemetry's `service.instance.id` reaches Prometheus as `instance`."""
+NOT_OF_A_SERVICE = re.compile(r"^node_|start_?time|uptime|timestamp|(?:^|[_.])(?:created|pid|last[_.].*time)(?:$|[_.])")
+"""A machine's exporter may run in a pod, but the machine outlives it. And any restart moves a start time."""
+CACHE_BYTES = 128 * 2**20
+ENTRY_BYTES = 400
+
+
+class Share(msgspec.Struct, frozen=True, array_like=True):
+    """How a member is merged."""
+
+    kept: tuple[str, ...]
+    """The labels of the whole."""
+    function: Function | None = None
+    alone: bool = False
+    """Whether the member's own quantiles are made from this share too. That spares its buckets a second journey."""
+
+    def whole(self, member: Series) -> Series:
+        return Series.of(member.metric, {name: member.labels[name] for name in self.kept}, member.kind)
+
+
+class Copy(NamedTuple):
+    """A share as the router needs it."""
+
+    salt: int
+    route: int
+    key: bytes
+
+
+class Plan(NamedTuple):
+    alone: bool
+    """Whether the series is watched by itself."""
+    copies: tuple[Copy, ...]
+
+
+UNMERGED = Plan(True, ())
+
+
+class Merging:
+    """Long-lived, since it remembers its answers. Any thread may use it."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._tables = settings.merge
+        self._process_labels = {_plain(name) for name in settings.process_labels}
+        self._plans: dict[bytes, Plan] = {}
+        self._bytes = 0
+
+    def plans(self, series: list[Series]) -> list[Plan]:
+        known = self._plans.get
+        return [known(one.key) or self._plan(one) for one in series]
+
+    def shares(self, series: Series) -> tuple[list[Share], bool]:
+        """The wholes that a series is a member of, and whether it is also watched alone."""
+        found: dict[tuple[str, ...], Share] = {}
+        alone = True
+        for table in self._tables:
+            if (kept := table.kept(series.metric, series.stem, series.labels)) is not None:
+                found.setdefault(kept, Share(kept, table.function))
+                alone &= table.keep_members
+        if not found and (passing := self._passing(series.labels)) and not NOT_OF_A_SERVICE.search(series.metric):
+            return [Share(tuple(name for name in series.labels if name not in passing))], True
+        return list(found.values()), alone
+
+    def _passing(self, labels: Mapping[str, str]) -> set[str]:
+        """The labels that will not outlive the process."""
+        own = {name for name in labels if _plain(name) in self._process_labels}
+        if not own and not (
+            "service_instance_id" in self._process_labels and UUID.fullmatch(labels.get("instance", ""))
+        ):
+            return own
+        if labels.get("id", "").startswith("/"):  # cAdvisor names a container by its control group.
+            own |= {"id", "name"}
+        return own | {name for name in labels if COMPANIONS.fullmatch(_plain(name))}
+
+    def _plan(self, series: Series) -> Plan:
+        shares, alone = self.shares(series)
+        if shares and alone and series.kind in BUCKETS:
+            shares[0], alone = msgspec.structs.replace(shares[0], alone=True), False
+        copies = []
+        for share in shares:
+            text = msgspec.json.encode(share)
+            salt = int.from_bytes(blake2b(text, digest_size=8).digest())
+            copies.append(Copy(salt, share.whole(series).route, series.key + b"\t" + text))
+        self._bytes += (1 + len(copies)) * (ENTRY_BYTES + len(series.key))
+        if self._bytes > CACHE_BYTES:
+            self._plans.clear()
+            self._bytes = 0
+        plan = self._plans[series.key] = Plan(alone, tuple(copies)) if copies else UNMERGED
+        return plan
+
+
+def read_key(key: bytes) -> tuple[Series, Share | None]:
+    """The series that a key of the samples log names, and its share if it is a copy. JSON holds no tab."""
+    own, _, share = key.partition(b"\t")
+    return Series.from_key(own), _SHARE.decode(share) if share else None
+
+
+_SHARE = msgspec.json.Decoder(Share)
+
+
+def _plain(label: str) -> str:
+    return label.replace(".", "_")

@@ -8,12 +8,13 @@ from breakoutd.pipeline.flow import flow_of
 from breakoutd.pipeline.rates import Rates
 from breakoutd.pipeline.timeline import Timeline
 from breakoutd.samples import Kind, Series
-from edm.stream import bank
+from edm.stream import bank, movement
 
 
 def compile_pipeline() -> None:
     """Blocks. Loads from the cache where it can."""
     bank.compile_kernels()
+    movement.compile_kernels()
     timeline, rates = Timeline(), Rates()
     timeline.add(0)
     rates.add(0, Series.of("warm_up", kind=Kind.COUNTER))

@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from breakoutd.cli.detect import detect
+from breakoutd.cli.explain import explain
 from breakoutd.cli.publish import publish
 from breakoutd.cli.replay import replay
 from breakoutd.cli.serve import serve
@@ -22,6 +23,7 @@ app = typer.Typer(
 app.command()(serve)
 app.command()(replay)
 app.command()(detect)
+app.command()(explain)
 app.command()(publish)
 app.command()(tail)
 

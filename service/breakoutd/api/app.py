@@ -22,6 +22,7 @@ from breakoutd.api import (
     series,
     status,
     suspects,
+    verdict,
 )
 from breakoutd.api.auth import may_read, may_write
 from breakoutd.api.suspect_keeper import keep_suspects
@@ -39,6 +40,7 @@ READING = [
     suspects.router,
     schemas.router,
     status.router,
+    verdict.router,
     replicas.router,
 ]
 WRITING = [ingest.router, markers.writing]

@@ -18,11 +18,12 @@ from breakoutd.errors import Unavailable
 from breakoutd.pipeline.moves import MoveQuery
 from breakoutd.pipeline.queries import SeriesQuery
 from breakoutd.pipeline.questions import Question, Reply
+from breakoutd.pipeline.since_deploy import PeersQuery, ProgressQuery
 from breakoutd.runtime.service import OWNER, Service
 
 router = APIRouter(include_in_schema=False)
 
-QUESTIONS: list[type[Question[Any]]] = [MoveQuery, SeriesQuery]
+QUESTIONS: list[type[Question[Any]]] = [MoveQuery, PeersQuery, ProgressQuery, SeriesQuery]
 
 PATH = "/internal/"
 PATIENCE_SECONDS = 5
@@ -82,9 +83,9 @@ class Replicas:
 
     async def ask_here(self, partitions: list[int], question: Question[Reply]) -> Reply:
         """Raises `Unavailable` unless this replica holds them all."""
-        shards = {}
+        shards, workers = {}, dict(self._service.workers)
         for partition in partitions:
-            worker = self._service.workers.get(partition)
+            worker = workers.get(partition)
             if worker is None or worker.shard is None:
                 why = "; ".join(self._service.health.troubles()) or "it is being handed to another replica"
                 raise Unavailable(f"partition {partition} cannot be queried yet: {why}", "replica")
@@ -92,6 +93,8 @@ class Replicas:
         answers: list[Reply] = []
         for partition, shard in shards.items():
             answers.append(await asyncio.wrap_future(self._threads[partition].submit(question.put_to, shard)))
+            if question.after_publishing:
+                await workers[partition].published()
             if question.settled_by(answers[-1]):
                 break
         return await asyncio.to_thread(question.merge, answers)

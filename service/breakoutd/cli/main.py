@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from breakoutd.cli.check import check
 from breakoutd.cli.detect import detect
 from breakoutd.cli.explain import explain
 from breakoutd.cli.publish import publish
@@ -26,6 +27,7 @@ app.command()(detect)
 app.command()(explain)
 app.command()(publish)
 app.command()(tail)
+app.command()(check)
 
 
 def _show_version(wanted: bool) -> None:

@@ -49,7 +49,9 @@ class OpenRule:
 
     @property
     def recovery(self) -> str:
-        return f"coalesce(opened_at - undoes_at <= {max(RECOVERY, self.lifetime):d}, 0)"
+        """The end of a silence is one, however long that was."""
+        soon = f"coalesce(opened_at - undoes_at <= {max(RECOVERY, self.lifetime):d}, 0)"
+        return f"({soon} OR (breakouts.kind = 'silence' AND direction = 'up'))"
 
     @property
     def test(self) -> str:

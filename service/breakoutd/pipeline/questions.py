@@ -18,6 +18,8 @@ class Question(BaseModel, Generic[Reply]):
 
     name: ClassVar[str]
     reply: ClassVar[type[BaseModel]]
+    after_publishing: ClassVar[bool] = False
+    """Whether the reply waits until the breakouts in the samples that it speaks of are published."""
 
     @abstractmethod
     def put_to(self, shard: Shard) -> Reply:

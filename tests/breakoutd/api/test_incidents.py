@@ -160,3 +160,10 @@ async def test_suspects_stay_with_an_incident_that_merges_into_another(api):
     await api.publish(event(minutes_ago(14), host="a", service="s"))
     merged = await api.read(f"/v1/incidents/{second.id}")
     assert (merged["id"], merged["count"], merged["suspects"]) == (first.id, 3, [EXAMPLE])
+
+
+async def test_the_end_of_a_long_silence_opens_nothing_and_closes_no_shift(api):
+    silence = event(minutes_ago(5000), after=0, kind="silence")
+    shift = event(minutes_ago(3))
+    await api.publish(silence, shift, revert(silence, minutes_ago(1)))
+    assert await open_ids(api) == [shift.id]

@@ -130,12 +130,10 @@ def test_the_opentelemetry_sdk_exports_over_http(serve, temporality):
 
 
 def run_a_process(service, name, milliseconds, exports):
-    """The SDK's own resource, with a new instance id. Each export is asked for, so as not to wait out its interval."""
+    """The SDK on its defaults, but each export is asked for, so as not to wait out its interval."""
     reader = PeriodicExportingMetricReader(OTLPMetricExporter(f"{service.url}/v1/metrics"), math.inf)
-    identity = Resource.create({"service.name": name})
-    if "service.instance.id" not in identity.attributes or identity.attributes["service.instance.id"] in STARTED:
-        identity = identity.merge(Resource({"service.instance.id": str(uuid.uuid4())}))  # It is made once a process.
-    STARTED.add(identity.attributes["service.instance.id"])
+    instance = str(uuid.uuid4())  # The SDK makes one for each process, and this test has only one process.
+    identity = Resource.create({"service.name": name, "service.instance.id": instance})
     provider = MeterProvider([reader], identity, shutdown_on_exit=False)
     duration, random = provider.get_meter("web").create_histogram("request.duration"), np.random.default_rng(exports)
     for _ in range(exports):
@@ -143,10 +141,7 @@ def run_a_process(service, name, milliseconds, exports):
             duration.record(wait)
         reader.collect()
     provider.shutdown()
-    return identity.attributes["service.instance.id"]
-
-
-STARTED = set()
+    return instance
 
 
 def test_an_sdk_that_restarts_three_times_as_slow_is_one_page_and_unchanged_is_none(serve):

@@ -4,10 +4,13 @@ import subprocess
 
 import pytest
 
+from breakoutd.offline.replay import replay
+from breakoutd.settings import Settings
 from tests.process import Replica, environment
 from tests.stored import releases
 from tests.stored.story import STORED, samples, seen, store, taken
 from tests.waiting import until
+from tests.workload import as_batch, stepped
 
 pytestmark = pytest.mark.timeout(600)  # The first run compiles the old release's kernels.
 
@@ -82,3 +85,16 @@ def test_kafka_goes_forward_whole_and_waits_going_back(replica, old, apache_kafk
     assert {topic: held(topic) for topic in kept} == kept
     assert held(f"{kafka.group}.samples")[: len(log)] == log
     assert_whole(replica, last)
+
+
+def test_members_go_on_warm_in_the_partitions_where_the_first_release_put_them(replica, old):
+    pods = [stepped("lag", 400, size=200, seed=seed, pod=f"pod-{seed}") for seed in range(8)]
+    stored, rest = ([sample for pod in pods for sample in pod[part]] for part in (slice(290), slice(290, None)))
+    replica.start(program=old).http.post("/v1/samples", json=stored)
+    replica.wait_for_metric("samples_processed_total", len(stored))
+    assert replica.stop() == 0
+
+    replica.start().http.post("/v1/samples", json=rest)
+    expected = replay(as_batch(stored + rest), Settings(process_labels=[])).events
+    assert {event["id"] for event in replica.breakouts(8)} == {event.id for event in expected}
+    until(lambda: sorted(taken(replica)) == [109, *[400] * 8], "the members and their new whole")

@@ -13,7 +13,7 @@ import msgspec
 from breakoutd.pipeline.flow import NEVER
 from breakoutd.pipeline.means import MOST_AHEAD
 from breakoutd.pipeline.rates import GAUGE, ON_TRIAL, RATE, TRIAL
-from breakoutd.pipeline.whole import USUAL_INTERVAL, Output, Whole
+from breakoutd.pipeline.whole import ROUND, USUAL_INTERVAL, Output, Whole
 from breakoutd.samples import SECOND, Kind, Series
 
 MISSED = 3
@@ -62,24 +62,30 @@ class Group(msgspec.Struct):
     heard: int = 0
     arrivals: int = 0
     """Since the last `drain`, less one for each sender. Draining costs a pass over them."""
+    wake: int | None = None
+    """From when `drain` may have something to give, though no more samples come."""
 
     def add(self, whole: int, member: int, time: int, sent: Any, verdict: int, clock: int) -> bool:
         """Returns whether it is time to `drain`."""
         sender = self.senders[whole].get(member)
         if sender is None:
             sender = self.senders[whole][member] = Sender(self.pace, clock)
-        elif time - sender.newest > LEAST_MEMORY and sender.is_forgotten_by(time):
+        elif (gap := time - sender.newest) > LEAST_MEMORY and sender.is_forgotten_by(time):
             sender.pace, sender.gap, sender.interval = self.pace, 0, 0
-        elif time > sender.newest:
-            gap = time - sender.newest
-            sender.interval, sender.gap = min(gap, sender.gap or gap), gap
-            self.pace = sender.pace = max(sender.pace + sender.interval, self.pace)
+        elif gap > 0:
+            # Calls of `min` and `max` would cost as much as all the rest.
+            sender.interval, sender.gap = sender.gap if 0 < sender.gap < gap else gap, gap
+            if (pace := sender.pace + sender.interval) > self.pace:
+                self.pace = pace
+            sender.pace = self.pace
         else:  # What it sent for this time or later was wrongly dated.
             kept = [one for one in self.waiting if one[1:3] != (whole, member) or one[0] < time]
             sender.waiting -= len(self.waiting) - len(kept)
             self.waiting = kept
-        sender.newest, sender.heard, self.heard = time, clock, clock
-        self.head, self.previous = max(self.head, time if sender.gap else min(time, self.previous)), time
+        sender.newest, sender.heard, self.heard, self.wake = time, clock, clock, clock
+        if time > self.head:
+            self.head = time if sender.gap else max(self.head, min(time, self.previous))
+        self.previous = time
         if sender.waiting < MOST_AHEAD:
             sender.waiting += 1
             self.waiting.append((time, whole, member, sent, verdict, sender.interval))
@@ -90,31 +96,29 @@ class Group(msgspec.Struct):
 
     def drain(self, clock: int) -> list[Output]:
         """Give their turn to the samples that nothing is to come before."""
-        until, self.arrivals, longest = self.head, 0, 0
+        until, done, self.arrivals = self.head, self.done, 0
         for whole, senders in self.senders.items():
             gone = []
             for member, sender in senders.items():
-                interval = sender.interval or self.wholes[whole].interval
-                missed = min(self.pace - sender.pace, self.head - sender.newest) / interval
-                longest = max(longest, interval)
-                if sender.newest < self.done:
-                    if not sender.waiting and sender.is_forgotten_by(self.done):
+                if sender.newest < done:
+                    if not sender.waiting and sender.is_forgotten_by(done):
                         gone.append(member)
-                elif sender.newest < until and sender.gap and missed <= MOST_MISSED:
-                    until = sender.newest if missed <= MISSED or clock - sender.heard < LINGER else until
+                elif sender.newest < until and sender.gap:
+                    missed = min(self.pace - sender.pace, self.head - sender.newest) / sender.interval
+                    if missed <= MISSED or (missed <= MOST_MISSED and clock - sender.heard < LINGER):
+                        until = sender.newest
             for member in gone:
                 del senders[member], self.wholes[whole].members[member]
             self.arrivals -= len(senders)
-        if clock - self.heard < MISSED * longest + LINGER:
-            return self._play(until)
-        return self._play(self.head) + [one for _, whole in sorted(self.wholes.items()) for one in whole.close_round()]
-
-    def is_open(self) -> bool:
-        """Whether time alone could make `drain` give something."""
-        return bool(self.waiting) or any(whole.began is not None for whole in self.wholes.values())
+        ended = self.heard + LINGER + MISSED * max((whole.interval for whole in self.wholes.values()), default=0)
+        outputs = self._play(until if clock < ended else self.head)
+        if clock >= ended:  # Every member has stopped, so no later sample will close the round.
+            outputs += [one for _, whole in sorted(self.wholes.items()) for one in whole.close_round()]
+        self.wake = None if clock >= ended else clock if self.waiting else ended
+        return outputs
 
     def _play(self, until: int) -> list[Output]:
-        self.waiting.sort(key=itemgetter(0, 1, 2))
+        self.waiting.sort()  # No two are alike in time, whole and member.
         ripe = self.waiting[: bisect_right(self.waiting, until, key=itemgetter(0))]
         if not ripe or not all(self._settle(number, whole, ripe) for number, whole in self.wholes.items()):
             return []
@@ -124,12 +128,13 @@ class Group(msgspec.Struct):
         for time, number, member, sent, verdict, interval in ripe:
             whole = self.wholes[number]
             self.senders[number][member].waiting -= 1
-            if time <= whole.members[member].time:
+            last = whole.members[member].time
+            if time <= last:
                 continue
             if time < self.done:  # It still counts in the open round, if it is recent enough.
                 if time + interval < self.done:
                     whole.drop("late")
-            elif whole.ends_round(member, time):
+            elif (began := whole.began) is not None and (last >= began or time >= began + ROUND * whole.interval):
                 outputs += whole.close_round()
             whole.take(member, time, sent, verdict, interval, counts.get(member) if number != COUNT else None)
             if whole.began == time < self.done:

@@ -5,14 +5,16 @@ the whole. The share's key says how to merge it, so a shard needs no settings to
 """
 
 import re
+import struct
 from collections.abc import Mapping
 from hashlib import blake2b
-from typing import NamedTuple
+from itertools import starmap
 
 import msgspec
+import numpy as np
 
 from breakoutd.rules import Function
-from breakoutd.samples import BUCKETS, Series
+from breakoutd.samples import BUCKETS, ODD_MULTIPLIER, Kind, Series
 from breakoutd.settings import Settings
 
 COMPANIONS = re.compile(
@@ -26,7 +28,7 @@ UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 NOT_OF_A_SERVICE = re.compile(r"^node_|start_?time|uptime|timestamp|(?:^|[_.])(?:created|pid|last[_.].*time)(?:$|[_.])")
 """A machine's exporter may run in a pod, but the machine outlives it. And any restart moves a start time."""
 CACHE_BYTES = 128 * 2**20
-ENTRY_BYTES = 400
+ENTRY_BYTES = 250
 
 
 class Share(msgspec.Struct, frozen=True, array_like=True):
@@ -42,29 +44,25 @@ class Share(msgspec.Struct, frozen=True, array_like=True):
         return Series.of(member.metric, {name: member.labels[name] for name in self.kept}, member.kind)
 
 
-class Copy(NamedTuple):
-    """A share as the router needs it."""
-
-    salt: int
-    route: int
-    key: bytes
+DESTINATION = np.dtype([("multiplier", "<u8"), ("salt", "<u8"), ("route", "<u8"), ("later_key", "?")])
+"""Where a series or its share goes. Its id there is the series' own times `multiplier`, plus `salt`."""
+LAST_KIND_OF_FORMAT_1 = Kind.RATE
 
 
-class Plan(NamedTuple):
-    alone: bool
-    """Whether the series is watched by itself."""
-    copies: tuple[Copy, ...]
+class Plan(msgspec.Struct, frozen=True, gc=False):
+    """The keys under which a series' samples go to the log, each with a `DESTINATION`."""
 
-
-UNMERGED = Plan(True, ())
+    keys: tuple[bytes, ...]
+    destinations: bytes
 
 
 class Merging:
     """Long-lived, since it remembers its answers. Any thread may use it."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._tables = settings.merge
-        self._process_labels = {_plain(name) for name in settings.process_labels}
+    def __init__(self, settings: Settings | None = None) -> None:
+        """With no settings, it merges nothing."""
+        self._tables = settings.merge if settings else []
+        self._process_labels = {_plain(name) for name in (settings.process_labels if settings else ())}
         self._plans: dict[bytes, Plan] = {}
         self._bytes = 0
 
@@ -99,16 +97,16 @@ class Merging:
         shares, alone = self.shares(series)
         if shares and alone and series.kind in BUCKETS:
             shares[0], alone = msgspec.structs.replace(shares[0], alone=True), False
-        copies = []
+        rows = {series.key: (1, 0, series.route, series.kind > LAST_KIND_OF_FORMAT_1)} if alone else {}
         for share in shares:
             text = msgspec.json.encode(share)
             salt = int.from_bytes(blake2b(text, digest_size=8).digest())
-            copies.append(Copy(salt, share.whole(series).route, series.key + b"\t" + text))
-        self._bytes += (1 + len(copies)) * (ENTRY_BYTES + len(series.key))
+            rows[series.key + b"\t" + text] = (ODD_MULTIPLIER, salt, share.whole(series).route, True)
+        self._bytes += len(rows) * (ENTRY_BYTES + len(series.key))
         if self._bytes > CACHE_BYTES:
             self._plans.clear()
             self._bytes = 0
-        plan = self._plans[series.key] = Plan(alone, tuple(copies)) if copies else UNMERGED
+        plan = self._plans[series.key] = Plan(tuple(rows), b"".join(starmap(_DESTINATION.pack, rows.values())))
         return plan
 
 
@@ -118,6 +116,7 @@ def read_key(key: bytes) -> tuple[Series, Share | None]:
     return Series.from_key(own), _SHARE.decode(share) if share else None
 
 
+_DESTINATION = struct.Struct("<QQQ?")
 _SHARE = msgspec.json.Decoder(Share)
 
 

@@ -163,12 +163,12 @@ class Parts:
     def tick(self, clock: int, routes: Iterable[int] | None = None) -> list[Output]:
         """What has only waited for members that have gone, in these groups or in all."""
         outputs = []
-        for route in sorted(self.groups if routes is None else self.groups.keys() & routes):
+        groups = self.groups if routes is None else {route: self.groups[route] for route in self.groups.keys() & routes}
+        for route in sorted(route for route, group in groups.items() if group.wake is not None and group.wake <= clock):
             group = self.groups[route]
             try:
-                if group.is_open():
-                    outputs += group.drain(clock)
-                    self._drained.add(route)
+                outputs += group.drain(clock)
+                self._drained.add(route)
             except Exception as error:
                 self._failed(next(iter(group.wholes.values())).series, error)
                 self.groups[route] = Group()
@@ -211,7 +211,7 @@ class Parts:
         return [(Series.of(quantile_name(buckets.stem, q), buckets.labels, Kind.QUANTILE), q) for q in self._quantiles]
 
     def _is_copy(self, source: Source, time: int) -> bool:
-        if not self._snapshots or source.series.kind != Kind.BUCKET:
+        if source.series.kind != Kind.BUCKET:
             return False
         native = self._snapshots.get(_histogram(source))
         return native is not None and native.covers(time)
@@ -260,7 +260,7 @@ class Parts:
             assert source.stream
             try:
                 for last, found in source.stream.take_run(time, bounds[start:end], counts[start:end]):
-                    if not self._is_copy(source, time):
+                    if not (self._snapshots and self._is_copy(source, time)):
                         yield places[start + last], source, time, found, GAUGE
             except Exception as error:
                 self._failed(source.series, error)

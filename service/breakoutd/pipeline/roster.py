@@ -89,14 +89,15 @@ class Roster:
         """Merged series and quantiles get a window with their first value."""
         windows, found = self.windows, []
         for place, origin, outputs in made:
-            for series, time, value, mark in outputs:
+            for output in outputs:
+                series, value = output.series, output.value
                 if series.id in self.inlet_of:  # A producer sends a series of this very name.
                     continue
                 row = windows.row_of.get(series.id)
                 if row is None and not math.isnan(value):
                     row = self._add_made(series, origin)
                 if row is not None:
-                    found.append((time, value if math.isfinite(value) else math.nan, row, place, mark))
+                    found.append((output.time, value if math.isfinite(value) else math.nan, row, place, output.mark))
         flow = np.array(found, SAMPLE)
         self.hear(flow["row"] * LANES, log_clock, listening_clock)
         return flow

@@ -1,5 +1,6 @@
 """Route: split a batch by series into entries for the partitions of the samples log."""
 
+from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,14 +10,13 @@ from numpy.typing import NDArray
 
 from breakoutd.backends.base import MAX_RECORD_BYTES
 from breakoutd.pipeline.entry import Entry
-from breakoutd.pipeline.merging import UNMERGED, Merging, Plan
-from breakoutd.samples import ODD_MULTIPLIER, Batch, Kind
+from breakoutd.pipeline.merging import DESTINATION, Merging
+from breakoutd.samples import Batch
 
 ENTRY_SAMPLES = 30_000
 """With their names, this many nearly always fit a record."""
 ENTRY_DECLARATIONS = 500
 """With names of the greatest length, this many fit a record."""
-LAST_KIND_OF_FORMAT_1 = int(Kind.RATE)
 
 
 class Table(NamedTuple):
@@ -34,9 +34,7 @@ class Table(NamedTuple):
 
 def route(batch: Batch, partitions: int, head: Entry, merging: Merging | None = None) -> list[tuple[int, bytes]]:
     """Return `(partition, record)` pairs. Where `head` has progress, the last record of every partition carries it."""
-    table = _table(batch)
-    if merging and (plans := merging.plans(batch.series)).count(UNMERGED) < len(plans):
-        table = _with_shares(table, plans)
+    table = _table(batch, merging or Merging())
     homes = (table.routes % np.uint64(partitions)).astype(np.int16)
     # A histogram that is sent whole ends with its last bucket, in whatever order its buckets were read.
     by_home = np.argsort((2 * homes + (table.bounds == np.inf))[table.which], kind="stable")
@@ -52,40 +50,22 @@ def route(batch: Batch, partitions: int, head: Entry, merging: Merging | None = 
     return routed
 
 
-def _table(batch: Batch) -> Table:
-    series, nan = batch.series, np.nan
-    return Table(
-        np.array([one.id for one in series], np.uint64),
-        np.array([one.route for one in series], np.uint64),
-        np.array([one.key for one in series], object),
-        np.array([nan if one.bound is None else one.bound for one in series], np.float64),
-        np.array([one.kind > LAST_KIND_OF_FORMAT_1 for one in series], np.bool_),
-        batch.which,
-        batch.times,
-        batch.values,
-    )
-
-
-def _with_shares(table: Table, plans: list[Plan]) -> Table:
+def _table(batch: Batch, merging: Merging) -> Table:
     """Each sample of a member is followed by a copy for each of its wholes."""
-    counts = np.array([len(plan.copies) for plan in plans])
-    alone = np.array([plan.alone for plan in plans])
-    salts, routes, keys = zip(*[copy for plan in plans for copy in plan.copies], strict=True)
-    members = np.repeat(np.arange(len(plans)), counts)
-    repeats = (counts + alone)[table.which]
-    source = np.repeat(np.arange(len(repeats)), repeats)
-    which = table.which[source]
-    number = np.arange(len(source)) - np.repeat(np.cumsum(repeats) - repeats, repeats) - alone[which]
-    return Table(
-        np.concatenate([table.ids, table.ids[members] * np.uint64(ODD_MULTIPLIER) + np.array(salts, np.uint64)]),
-        np.concatenate([table.routes, np.array(routes, np.uint64)]),
-        np.concatenate([table.keys, np.array(keys, object)]),
-        np.concatenate([table.bounds, table.bounds[members]]),
-        np.concatenate([table.later_keys, np.ones(len(members), np.bool_)]),
-        np.where(number < 0, which, len(plans) + (np.cumsum(counts) - counts)[which] + number),
-        table.times[source],
-        table.values[source],
-    )
+    series, plans, nan = batch.series, merging.plans(batch.series), np.nan
+    keys = np.array([key for plan in plans for key in plan.keys], object)
+    to = np.frombuffer(b"".join([plan.destinations for plan in plans]), DESTINATION)
+    ids = np.frombuffer(array("Q", [one.id for one in series]), np.uint64)
+    bounds = np.frombuffer(array("d", [nan if one.bound is None else one.bound for one in series]))
+    which, times, values = batch.which, batch.times, batch.values
+    if len(keys) > len(series):
+        counts = np.array([len(plan.keys) for plan in plans])
+        ids, bounds, copies = ids.repeat(counts), bounds.repeat(counts), counts[which]
+        # From the place of a sample's first copy to that of its series' first key.
+        shifts = (np.cumsum(counts) - counts)[which] - (np.cumsum(copies) - copies)
+        which = (np.arange(copies.sum()) + shifts.repeat(copies)).astype(np.int32)
+        times, values = times.repeat(copies), values.repeat(copies)
+    return Table(ids * to["multiplier"] + to["salt"], to["route"], keys, bounds, to["later_key"], which, times, values)
 
 
 def _news(batch: Batch, head: Entry) -> Iterator[bytes]:

@@ -178,13 +178,18 @@ class Shard:
             self._take_made([(0, MERGED, outputs)], None, np.array([self.order.stamp]), findings)
 
     def _tick(self, findings: Findings) -> None:
-        watches = self.windows.watches
-        if self.parts.sources or watches:
+        if self.parts.sources or self.windows.watches:
             self._detect(findings)
         self.listening.ticked = self.order.clock, self.listening.clock
         self._take_merged(self.parts.tick(self.listening.clock), findings)
-        # What is made here is heard of only to the tick.
-        due = [row for row, w in watches.items() if w.silent_since is None and self._quiet(row) > w.after + TICK]
-        if due:
+        if self.windows.watches and (due := self._newly_silent()):
             self._take_merged(self.parts.tick(FOR_EVER, {self.series_at[row].route for row in due}), findings)
             self.windows.fall_silent(due, findings)
+
+    def _newly_silent(self) -> list[int]:
+        # What is made here is heard of only to the tick.
+        limits = {row: watch.after + TICK for row, watch in self.windows.watches.items() if watch.silent_since is None}
+        rows = np.fromiter(limits, np.int32, len(limits))
+        quiet = self.listening.clock - self.roster.heard["listening"][rows * LANES]
+        suspects = rows[(quiet > list(limits.values())) | (self.windows.roles["origin"][rows] == MERGED)]
+        return [row for row in suspects.tolist() if self._quiet(row) > limits[row]]

@@ -7,7 +7,7 @@ not report together, and a whole with one member has just that member's samples.
 import math
 from collections.abc import Callable, Sequence
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 
@@ -32,7 +32,7 @@ FUNCTIONS: dict[Function, Callable[[Sequence[float]], float]] = {
 }
 
 
-class Output(NamedTuple):
+class Output(msgspec.Struct, gc=False):
     """A sample of a series that no producer sends. NaN says that its sources were heard, but gave no value."""
 
     series: Series
@@ -105,10 +105,6 @@ class Whole(msgspec.Struct, dict=True):
 
     def drop(self, reason: str) -> None:
         self.dropped[reason] = self.dropped.get(reason, 0) + 1
-
-    def ends_round(self, number: int, time: int) -> bool:
-        began = self.began
-        return began is not None and (time >= began + ROUND * self.interval or self.members[number].time >= began)
 
     def close_round(self) -> list[Output]:
         if (time := self.began) is None:

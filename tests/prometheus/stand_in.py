@@ -40,7 +40,7 @@ class StandIn(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.requests, self.interval, self.clock_lead = [], 60, 0
+        self.requests, self.interval, self.clock_lead, self.metadata = [], 60, 0, {}
         self.interfere = lambda asked: None
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
@@ -52,8 +52,6 @@ class StandIn(ThreadingHTTPServer):
         """A client that is stopped hangs up."""
 
     def usual(self, asked, **more):
-        if "time" not in asked.parameters:
-            return error(404, "not found")
         start, end = (edge / self.interval for edge in asked.range)
         times = [step * self.interval for step in range(math.ceil(start), math.floor(end) + 1)]
         values = [[at, str(at)] for at in times if at <= time.time() + self.clock_lead]
@@ -64,8 +62,11 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         url, form = urlsplit(self.path), self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
         asked = Asked(url.path, dict(parse_qsl(f"{url.query}&{form}")), dict(self.headers), time.monotonic())
-        self.server.requests.append(asked)
-        status, body, *headers = self.server.interfere(asked) or self.server.usual(asked)
+        if url.path.endswith("/metadata"):
+            status, body, *headers = 200, {"status": "success", "data": self.server.metadata}
+        else:
+            self.server.requests.append(asked)
+            status, body, *headers = self.server.interfere(asked) or self.server.usual(asked)
         self.send_response(status)
         for name, value in dict(*headers).items():
             self.send_header(name.replace("_", "-"), value)

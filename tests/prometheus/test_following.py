@@ -23,9 +23,11 @@ class Replica:
     def __init__(self, settings, backend):
         self.settings, self.backend, self.index = settings, backend, backend.index
         self.health, self.stopping = Health(), asyncio.Event()
+        self.interrupted = False
         self.leads, self.is_behind, self.times = True, False, defaultdict(list)
 
     async def ingest(self, batch, dropped):
+        self.interrupted |= batch.interrupted
         for number, at in zip(batch.which, batch.times // SECOND, strict=True):
             self.times[batch.series[number].metric].append(at)
 
@@ -83,8 +85,10 @@ async def test_only_the_leader_polls_and_the_next_resumes_but_loads_a_new_query_
 async def test_an_outage_of_one_query_is_one_line_and_loses_nothing(start, stand_in, caplog):
     replica = start("a", "b")
     await replica.reaches("a", time.time() - 1)
-    stand_in.interfere = lambda asked: asked.parameters.get("query", "").startswith("a") and error(500, "broken")
+    assert not replica.interrupted
+    stand_in.interfere = lambda asked: asked.parameters["query"].startswith("a") and error(500, "broken")
     await replica.reaches("b", time.time() + 1)
+    assert replica.interrupted
     assert not replica.health.troubles()
     stand_in.interfere = lambda asked: None
     await replica.reaches("a", time.time())
@@ -104,7 +108,7 @@ async def test_a_stretch_that_cannot_be_evaluated_is_skipped(start, stand_in, ca
     bad = int(time.time()) - 1800
 
     def interfere(asked):
-        return "time" in asked.parameters and asked.range[0] < bad <= asked.range[1] and error(422, "many-to-many")
+        return asked.range[0] < bad <= asked.range[1] and error(422, "many-to-many")
 
     stand_in.interfere = interfere
     replica = start("a")

@@ -4,15 +4,20 @@ import base64
 import itertools
 import time
 
+import cramjam
+import httpx
 import numpy as np
 import pytest
 
-from breakoutd.cli.prometheus import read_contents
+from breakoutd.cli.prometheus import read_contents, read_parts
 from breakoutd.errors import UserError
+from breakoutd.feeds import remote_write
 from breakoutd.feeds.files import read_file
-from breakoutd.offline.replay import replay
-from breakoutd.samples import SECOND
+from breakoutd.feeds.pending import Pending
+from breakoutd.offline.replay import Replay, replay
+from breakoutd.samples import SECOND, Kind
 from breakoutd.settings import Settings
+from tests.prometheus import servers
 from tests.prometheus.servers import as_file
 from tests.prometheus.stand_in import error, matrix
 from tests.waiting import free_port
@@ -42,9 +47,11 @@ def from_file(fortnight, tmp_path_factory):
 
 
 def test_two_weeks_give_the_events_that_a_file_gives(server, from_file):
-    events = replay(read(server, '{job="api"}', "queue", "wait_seconds_sum").batch, Settings()).events
-    assert events == from_file
-    assert {"queue", "calls_total", "wait_seconds_sum"} <= {event.metric for event in events}
+    settings = Settings(prometheus_url=server, queries=['{job="api"}', "queue", "wait_seconds_sum"])
+    run = Replay(settings)
+    read_parts(settings, lambda batch, done: run.feed(batch))
+    assert run.finish().events == from_file
+    assert {"queue", "calls_total", "wait_seconds_sum", "wait_seconds_p95"} <= {event.metric for event in from_file}
 
 
 def test_a_selector_gives_each_sample_once_at_its_own_time(server, fortnight):
@@ -180,3 +187,37 @@ def test_too_much_for_memory_is_refused_early(stand_in, monkeypatch):
     with pytest.raises(UserError, match="shorter --since"):
         read(stand_in.url, "a", since="365d")
     assert len(stand_in.requests) <= 4
+
+
+def test_a_declared_type_settles_how_a_metric_is_read(stand_in):
+    types = {"sent": ["counter"], "disks_total": ["gauge"], "both": ["counter", "gauge"]}
+    stand_in.metadata = {name: [{"type": one, "help": ""} for one in own] for name, own in types.items()}
+    series = read(stand_in.url, *types, since="1h").batch.series
+    assert [one.kind for one in series] == [Kind.COUNTER, Kind.GAUGE, Kind.UNTYPED]
+
+
+def test_a_native_histogram_reads_as_it_does_from_remote_write(tmp_path):
+    request = remote_write.MESSAGES["WriteRequest"]()
+    series = request.timeseries.add(
+        labels=[remote_write.MESSAGES["Label"](name="__name__", value="wait").SerializeToString()]
+    )
+    random, counts = np.random.default_rng(0), np.zeros(12, int)
+    for minute in range(20, 0, -1):
+        counts += random.poisson(0.4, 12)
+        histogram = series.histograms.add(timestamp=(int(time.time()) // 60 - minute) * 60_000, schema=3)
+        histogram.count_int, histogram.sum = int(counts.sum()), counts.sum() / 2
+        histogram.positive_spans.add(offset=-7, length=12)
+        histogram.positive_deltas.extend(np.diff(counts, prepend=0).tolist())
+    remote_write.read(request.SerializeToString(), 0, pending := Pending())
+    with servers.prometheus(
+        tmp_path, (), "--enable-feature=native-histograms", "--web.enable-remote-write-receiver"
+    ) as url:
+        body = bytes(cramjam.snappy.compress_raw(request.SerializeToString()))
+        httpx.post(f"{url}/api/v1/write", content=body, trust_env=False).raise_for_status()
+        queried = read(url, "wait", since="1h").batch
+
+    def listed(batch):
+        return sorted(zip([batch.series[n].id for n in batch.which], batch.times, batch.values, strict=True))
+
+    assert listed(queried) == listed(pending.take()[0])
+    assert {one.metric for one in queried.series} == {"wait_mean", "wait_count", "wait_bucket"}

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from contextlib import aclosing
+from contextlib import aclosing, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -85,8 +85,9 @@ def read_parts(
                 shown = round(100 * done)
         await taking
 
-    with progress_bar(doing, 100) as advance:
-        asyncio.run(read(advance))
+    # Not `asyncio.run`, which would have Ctrl-C wait for a thread that is compiling.
+    with progress_bar(doing, 100) as advance, closing(asyncio.new_event_loop()) as loop:
+        loop.run_until_complete(read(advance))
     if dropped:
         note(f"skipped {counted(dropped.total(), 'sample')}: {', '.join(dropped)}")
     return notes

@@ -51,7 +51,7 @@ def publish(file: InputFile, kafka: Kafka = None, url: Url = None, label: Labels
         else:
             asyncio.run(sending.through_kafka(batch, settings, advance))
         sent += len(batch)
-        series.update(one.id for one in batch.series)
+        series.update(one.id for one in batch.series if one.bound is None)
 
     overlap = None
     if queried:

@@ -1,23 +1,34 @@
 """`breakoutd replay`."""
 
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from breakoutd.cli.files import InputFile, reads_file
 from breakoutd.cli.flags import Config, Json
+from breakoutd.cli.prometheus import read_parts
+from breakoutd.errors import UserError
 
 if TYPE_CHECKING:
     from breakoutd.events import Event
     from breakoutd.feeds.files import Contents
-    from breakoutd.offline.replay import Replayed
+    from breakoutd.offline.replay import Replay, Replayed
+    from breakoutd.samples import Batch
+    from breakoutd.settings import Settings
 
 DROPPED = {
     "filtered": "the keep and drop settings exclude",
     "repeated": "repeated a timestamp of their series",
     "late": "were older than their series' newest",
+    "ahead": "were dated far ahead of their series",
+    "bucket": "were buckets, with no quantiles set",
     "series_limit": "were in series beyond max_series",
 }
+FILE_TOO_SHORT = "If a column cut one series into many, name the right ones with --label-column."
+QUERY_TOO_SHORT = "A longer --since or a finer --step may give more."
 
 
 @reads_file
@@ -31,28 +42,49 @@ def replay(
     from breakoutd.cli.output import progress_bar
     from breakoutd.settings import load_settings
 
-    settings = load_settings(config)
-    contents = file.read()
-    with progress_bar("Loading kernels (the first run compiles them)", None):
-        from breakoutd.offline.replay import replay as run
-        from edm.stream.bank import compile_kernels
+    queried = file.queried()
+    settings = queried or load_settings(config)
+    run = cache(lambda: _loaded(settings))  # Only once there are samples, so that a mistake is told at once.
+    lengths: Counter[int] = Counter()
 
-        compile_kernels()
-    with progress_bar("Detecting", len(contents.batch)) as advance:
-        replayed = run(contents.batch, settings, advance)
+    def feed(batch: "Batch", advance: Callable[[int], None] = lambda count: None) -> None:
+        import numpy as np
+
+        run().feed(batch, advance)
+        counts = np.bincount(batch.which, minlength=len(batch.series)).tolist()
+        lengths.update({one.id: count for one, count in zip(batch.series, counts, strict=True)})
+
+    contents = None
+    if queried:
+        read_parts(queried, lambda batch, done: feed(batch), "Reading and detecting (the first run compiles kernels)")
+    else:
+        contents = file.read()
+        with progress_bar("Loading kernels (the first run compiles them)", None):
+            run()
+        with progress_bar("Detecting", len(contents.batch)) as advance:
+            feed(contents.batch, advance)
+    replayed = run().finish()
     if json:
         for event in replayed.events:
             print(event.model_dump_json())
     elif replayed.events:
         _print_table(replayed.events, contents, minor)
-    _summarise(replayed, contents, json)
+    _summarise(replayed, lengths, json, QUERY_TOO_SHORT if queried else FILE_TOO_SHORT)
 
 
-def _print_table(events: "list[Event]", contents: "Contents", minor: bool) -> None:
+def _loaded(settings: "Settings") -> "Replay":
+    from breakoutd.offline.replay import Replay
+    from edm.stream.bank import compile_kernels
+
+    compile_kernels()
+    return Replay(settings)
+
+
+def _print_table(events: "list[Event]", contents: "Contents | None", minor: bool) -> None:
     from breakoutd.cli.output import print_table
     from breakoutd.clock import from_datetime
 
-    if contents.timed:
+    if contents is None or contents.timed:
         print_table(events, minor=minor)
         return
     row_at = dict(zip(contents.batch.times.tolist(), contents.rows.tolist(), strict=True))
@@ -63,17 +95,25 @@ def _print_table(events: "list[Event]", contents: "Contents", minor: bool) -> No
     print_table(events, rows, "row", minor)
 
 
-def _summarise(replayed: "Replayed", contents: "Contents", json: bool) -> None:
+def _summarise(replayed: "Replayed", lengths: Counter[int], json: bool, advice: str) -> None:
     from breakoutd.cli.output import counted, say
 
     for reason, count in replayed.dropped.items():
-        if count:
-            say(f"Note: left out {counted(count, 'sample')} that {DROPPED[reason]}.")
+        say(f"Note: left out {counted(count, 'sample')} that {DROPPED.get(reason, f'were dropped as {reason}')}.")
+    for table in replayed.unmatched:
+        say(f"Note: {table} matches no series, or only those that an earlier one takes.")
+    size = f"{counted(lengths.total(), 'sample')} of {len(lengths):,} series"
+    warming = [reason for reason in replayed.silent if reason.startswith("warming up")]
+    if not replayed.events and 0 < len(warming) == sum(len(shard.series_at) for shard in replayed.shards):
+        raise UserError(
+            f"no series is long enough to judge: of {size}, the longest has {max(lengths.values()):,} "
+            f"({warming[0]}). `breakoutd detect` needs only 10. {advice}"
+        )
     if replayed.silent:
         say(f"Note: {len(replayed.silent):,} series could not alert by the end ({replayed.silent[0]}).")
-    if not json:
-        size = f"{counted(len(contents.batch), 'sample')} of {len(contents.batch.series):,} series"
-        if replayed.events:
-            say(f"{counted(len(replayed.events), 'breakout')} in {size}.")
-        else:
-            print(f"No breakouts in {size}. Spikes are ignored on purpose.")
+    if json:
+        return
+    if replayed.events:
+        say(f"{counted(len(replayed.events), 'breakout')} in {size}.")
+    else:
+        print(f"No breakouts in {size}. Spikes are ignored on purpose.")

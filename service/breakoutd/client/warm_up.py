@@ -32,7 +32,7 @@ class _Page(msgspec.Struct):
 
 def relabelled(batch: Batch, added: Mapping[str, str]) -> Batch:
     """A series' own label wins, as it does over an external one."""
-    series = [Series.of(one.metric, {**added, **one.labels}, one.kind) for one in batch.series] if added else None
+    series = [one.labelled({**added, **one.labels}) for one in batch.series] if added else None
     return replace(batch, series=series or batch.series)
 
 
@@ -55,7 +55,7 @@ class Overlap:
         usable = batch.times > np.array(newest, np.int64)[batch.which]
         counts = np.bincount(batch.which[~usable], minlength=len(known)).tolist()
         for series, one, count in zip(batch.series, known, counts, strict=True):
-            if one and count:
+            if one and count and series.bound is None:
                 self._held_back[series.id] += count
                 self._taken[series.id] = one.samples
         return replace(batch, which=batch.which[usable], times=batch.times[usable], values=batch.values[usable])
@@ -70,11 +70,8 @@ class Overlap:
         return sum(count > 2 * self._taken[identity] for identity, count in self._held_back.items())
 
     def _find(self, series: Series) -> _Known | None:
-        metric, labels = series.metric, dict(series.labels)
-        if metric.endswith("_bucket") and "le" in labels:  # A service lists no buckets.
-            del labels["le"]
-            metric = f"{metric.removesuffix('_bucket')}_count"
-        own = frozenset(labels.items())
+        metric = series.metric if series.bound is None else f"{series.stem}_count"  # A service lists no buckets.
+        own = frozenset(series.labels.items())
         if metric not in self._known:
             self._known[metric] = {frozenset(one.labels.items()): one for one in self._listed(metric)}
             wider = next((other for other in self._known[metric] if other > own), None)

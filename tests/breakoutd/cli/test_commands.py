@@ -34,22 +34,30 @@ def test_help_loads_nothing_heavy():
 
 
 def test_replay_prints_a_table_with_names_as_text(history):
-    _, row = run("replay", history).stdout.splitlines()
+    _, row = run("replay", history, "--minor").stdout.splitlines()
     assert row.startswith(r"[bold]cpu\u200b{host=web-1}  2024-01-01 05:00:00")
     assert "shift up" in row
 
 
 def test_replay_gives_rows_for_values_without_times():
     values = "\n".join(str(sample["value"]) for sample in stepped())
-    heading, row = run("replay", "-", stdin=values).stdout.splitlines()
+    heading, row = run("replay", "-", "--minor", stdin=values).stdout.splitlines()
     assert "began (row)" in heading
     assert row.split()[1] == "300"
 
 
 def test_replay_says_why_it_found_nothing(tmp_path):
     done = run("replay", save(stepped(length=37), tmp_path / "short.jsonl"))
-    assert "No breakouts in 37 samples" in done.stdout
+    assert_one_line(done, "no series is long enough to judge")
     assert "warming up: 37 of 120 samples" in done.stderr
+
+
+def test_replay_says_when_a_rule_matches_nothing(history, tmp_path):
+    (tmp_path / "config.toml").write_text('[[rules]]\nmetric = "cpuu"\n[[rules]]\nmetric = "*cpu*"\ndirection = "down"')
+    done = run("replay", history, "--config", tmp_path / "config.toml")
+    (note,) = done.stderr.splitlines()
+    assert note.startswith('Note: rule 1 (metric = "cpuu") matches no series')
+    assert "No breakouts in 500 samples" in done.stdout
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,11 @@ at each step.
 import asyncio
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from breakoutd.feeds import reasons
 from breakoutd.feeds.names import guess_kind
@@ -18,8 +19,9 @@ from breakoutd.feeds.pending import Pending
 from breakoutd.feeds.prometheus import series_slot, split_name
 from breakoutd.samples import SECOND, Kind
 from breakoutd.settings import Settings
-from breakoutd.sources.prometheus import promql
+from breakoutd.sources.prometheus import native_histograms, promql
 from breakoutd.sources.prometheus.matrix import Column, Result, results
+from breakoutd.sources.prometheus.metadata import Metadata
 from breakoutd.sources.prometheus.server import Failure, Reply, Server
 
 CLASH = re.compile("same labelset|duplicate output")
@@ -41,13 +43,16 @@ class Piece:
 class Query:
     """`note` is told whatever a person should know. With `thin`, a selector gives only the last sample of a step."""
 
-    def __init__(self, text: str, server: Server, settings: Settings, note: Callable[[str], None], thin: bool) -> None:
+    def __init__(
+        self, text: str, server: Server, metadata: Metadata, settings: Settings, note: Callable[[str], None], thin: bool
+    ) -> None:
         self.text = promql.tidy(text)
         self.shown = reasons.quote(self.text)
         self.step = round(settings.prometheus_step * 1000) * 1000
         self._selectors = promql.selectors(self.text)
         self.raw = self._selectors == [self.text]
         self._server, self._settings, self._note, self._thin = server, settings, note, thin
+        self._metadata = metadata
         self._lasting: set[str] = set()
         """Warnings that asking again did not cure."""
 
@@ -60,7 +65,8 @@ class Query:
         else:  # With the step before, to tell whether the first repeats it.
             reply = await self._ask("query_range", self._range(self.text, start, end))
         piece = Piece(size=len(reply.data))
-        await asyncio.to_thread(self._decode, reply, piece)
+        declared = await self._metadata.declared() if self.raw else {}
+        await asyncio.to_thread(self._decode, reply, declared, piece)
         if not self.raw:
             piece.columns = await self._without_echoes(piece.columns, start, end)
         piece.columns = [self._usable(column, start, end, piece.dropped) for column in piece.columns]
@@ -88,12 +94,12 @@ class Query:
         warnings = {self._server.quote(text) for text in reply.warnings or () if not text.startswith("PromQL info")}
         return warnings or ({"some of its storage did not answer"} if reply.is_partial else set())
 
-    def _decode(self, reply: Reply, piece: Piece) -> None:
-        pending = Pending(self._settings.keep, self._settings.drop)
+    def _decode(self, reply: Reply, declared: Mapping[str, Kind], piece: Piece) -> None:
+        pending = Pending(self._settings.keep, self._settings.drop, self._settings.quantiles)
         try:
             for result in results(reply.data):
                 try:
-                    piece.columns += self._columns(result, pending, piece.dropped)
+                    piece.columns += self._columns(result, declared, pending, piece.dropped)
                 except reasons.Refused as error:
                     piece.dropped[error.reason] += 1
                     self._note(f"left out a series of {self.shown}: {error.detail}")
@@ -101,24 +107,29 @@ class Query:
             problem = self._server.quote(str(error))
             raise Failure(f"{self._server.name} sent something other than samples: {problem}") from None
 
-    def _columns(self, result: Result, pending: Pending, dropped: Counter[str]) -> Iterator[Column]:
+    def _columns(
+        self, result: Result, declared: Mapping[str, Kind], pending: Pending, dropped: Counter[str]
+    ) -> Iterator[Column]:
         metric, labels = split_name(result.metric)
-        name = metric if self.raw else promql.metric_name(self.text, metric)
         times, values = result.columns()
         if len(times):
-            # A query's text is no guide to what it gives: `a / b_total` is no counter.
-            slot = series_slot(name, labels, pending) if self.raw else pending.slot(name, labels, guess_kind(metric))
+            if not self.raw:  # A query's text is no guide to what it gives: `a / b_total` is no counter.
+                slot = pending.slot(promql.metric_name(self.text, metric), labels, guess_kind(metric))
+            elif metric in declared and "quantile" not in labels:
+                slot = pending.slot(metric, labels, declared[metric])
+            else:
+                slot = series_slot(metric, labels, pending)
             if slot < 0:
                 dropped[reasons.SKIPS[~slot]] += len(times)
             else:
-                yield Column(pending._series[slot], times, values)
-        if result.histograms:
-            kinds = (Kind.HISTOGRAM_SUM, Kind.COUNTER) if self.raw else (Kind.GAUGE, Kind.GAUGE)
-            times = np.array([round(time * 1000) * 1000 for time, _ in result.histograms], np.int64)
-            sums, counts = np.array([(one.sum, one.count) for _, one in result.histograms]).T
-            for slot, values in zip(pending.histogram_slots(name, labels, *kinds)[:2], (sums, counts), strict=True):
-                if slot >= 0:
-                    yield Column(pending._series[slot], times, values)
+                yield Column(pending.series_at(slot), times, values)
+        if result.histograms and self.raw:
+            timed = [(round(time * 1000) * 1000, histogram) for time, histogram in result.histograms]
+            if self._thin:  # Now, since empty buckets are left out, and so each has times of its own.
+                timed = list({(time - 1) // self.step: (time, histogram) for time, histogram in timed}.values())
+            yield from native_histograms.columns(metric, labels, timed, pending)
+        elif result.histograms:
+            self._note(f"left out the histograms that {self.shown} gives; select them raw, or use histogram_quantile")
 
     async def _without_echoes(self, columns: list[Column], start: int, end: int) -> list[Column]:
         """Leave out each value that repeats the step before because no new sample lay behind it.
@@ -127,7 +138,7 @@ class Query:
         that was measured twice is kept.
         """
         repeating = [column for column in columns if (column.values[1:] == column.values[:-1]).any()]
-        stale: dict[frozenset[tuple[str, str]], list[np.ndarray]] = {}
+        stale: dict[frozenset[tuple[str, str]], list[NDArray[np.int64]]] = {}
         by = promql.label_list({name for column in repeating for name in column.series.labels})
         for selector in self._selectors if repeating else ():
             old = f"max by ({by}) (timestamp({selector})) <= time() - {_seconds(self.step)}"

@@ -9,6 +9,7 @@ from breakoutd.feeds.limits import MIB
 from breakoutd.samples import SECOND, Batch
 from breakoutd.settings import Settings
 from breakoutd.sources.prometheus.matrix import as_batch
+from breakoutd.sources.prometheus.metadata import Metadata
 from breakoutd.sources.prometheus.query import Piece, Query
 from breakoutd.sources.prometheus.server import Failure, Server
 
@@ -90,7 +91,8 @@ class Part(NamedTuple):
 
 
 def readers(server: Server, settings: Settings, note: Callable[[str], None], thin: bool = True) -> list[Reader]:
-    queries = [Query(text, server, settings, note, thin) for text in settings.queries]
+    metadata = Metadata(server)
+    queries = [Query(text, server, metadata, settings, note, thin) for text in settings.queries]
     return [Reader(query, note) for query in {query.text: query for query in queries}.values()]
 
 

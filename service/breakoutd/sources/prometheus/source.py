@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections import defaultdict
 from contextlib import suppress
@@ -12,7 +13,7 @@ from typing import Self
 from breakoutd.health import report
 from breakoutd.index import loaded_history
 from breakoutd.index.store import Note
-from breakoutd.samples import SECOND
+from breakoutd.samples import SECOND, Batch
 from breakoutd.settings import Settings
 from breakoutd.sources.base import Intake
 from breakoutd.sources.prometheus.query import Piece
@@ -26,6 +27,7 @@ POSITION = "prometheus"
 IDLE_SECONDS = 0.2
 FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 1, 60
 MOST_DOUBLINGS = 10
+INTERRUPTION_SECONDS = 10
 PROGRESS_SECONDS = 10
 REPEAT_SECONDS = 3600
 """A remark that holds for every poll is logged this often."""
@@ -89,8 +91,12 @@ class Prometheus:
         await self._intake.backend.sync()
         async with Server(self._settings) as server:
             queries = [await self._resume(reader, server) for reader in readers(server, self._settings, self._remark)]
+            interrupted_at = -math.inf
             while True:
                 began = time.monotonic()
+                if began - interrupted_at > INTERRUPTION_SECONDS and any(query.failures for query in queries):
+                    await self._intake.ingest(Batch.interruption(), {})  # An outage is not its series' silence.
+                    interrupted_at = began
                 if not self._intake.behind():
                     await self._round(server, [query for query in queries if query.retry_at <= began])
                 # While history loads, the server gets as much rest as work.

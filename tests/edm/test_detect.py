@@ -142,6 +142,13 @@ def test_the_direction_is_that_of_the_values(seed):
     assert all(each.change * (each.after - each.before) > 0 and each.change >= -each.before for each in found)
 
 
+@pytest.mark.parametrize("unit", [5e-324, 1e-160, 1, 1e300])
+def test_no_floating_point_fault_reaches_the_caller(unit):
+    values = np.where(AT % 97 == 0, -1.7e308, unit * np.round(STEP))
+    with np.errstate(all="raise"):
+        assert indexes(values) == [600]
+
+
 def test_min_size_says_what_lasts():
     pulse = NOISE + 9 * ((AT >= 400) & (AT < 408))
     assert (indexes(pulse), indexes(pulse, min_size=5)) == ([], [400, 408])

@@ -30,6 +30,8 @@ CYCLE_ERROR = 0.01
 BURST_ROUNDS = 2
 
 
+# Values many powers of ten apart overflow or vanish in products. There is nothing in that for a caller to mend.
+@np.errstate(all="ignore")
 def detect(values: Values, *, min_size: int | None = None) -> list[Breakout]:
     """Find every lasting change in a series. Spikes, steady trends and cycles are not breakouts.
 

@@ -104,10 +104,11 @@ def analysed_on_every_core(columns: list[Analysed], find: Finder) -> Iterator[An
             partial(find_in_time, find), *zip(*((each.times, each.values) for each in columns), strict=True)
         )
         yield from (replace(column, breakouts=breakouts) for column, breakouts in zip(columns, found, strict=True))
+        pool.shutdown()
     except BrokenExecutor:
         raise UserError("A process that analysed series was ended, perhaps for lack of memory.") from None
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for the rest.
 
 
 def _rates(contents: Contents, order: NDArray[np.intp]) -> dict[int, tuple[NDArray[np.int64], NDArray[np.float64]]]:

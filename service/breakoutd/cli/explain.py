@@ -65,8 +65,6 @@ def explain(
 
             labels = [text.partition("=")[::2] for text in label or ()]
             explanation = explain_batch(contents.batch, settings, moment, by, labels)
-    if not (explanation.compared or explanation.items) and explanation.at:
-        raise UserError(f"at {_when(explanation.at, zone, contents)}: {explanation.summary}")
     if json:
         for suspect in explanation.items:
             print(suspect.model_dump_json())
@@ -147,7 +145,8 @@ def _print_table(explanation: "Explanation", zone: tzinfo, contents: "Contents |
     from breakoutd.logs import printable, series_name
 
     if explanation.at:
-        print(f"At {_when(explanation.at, zone, contents)}, in {explanation.compared:,} series:", end=" ")
+        among = f", in {explanation.compared:,} series" if explanation.compared else ""
+        print(f"At {_when(explanation.at, zone, contents)}{among}:", end=" ")
     print(printable(explanation.summary))
     table = Table(box=None, pad_edge=False, header_style="bold")
     table.add_column("suspect", overflow="fold")

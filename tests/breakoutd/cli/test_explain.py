@@ -46,6 +46,9 @@ def test_the_table(history):
     assert lines[0] == "At 2024-01-01 03:20:00 UTC, in 2 series: service=db stands out most."
     assert [line.split()[0] for line in lines[1:]] == ["suspect", "service=db", "cpu{env=prod}"]
     assert "Nothing stands out" in explain(history, "--at", "06:00").stdout
+    early = explain(history, "--at", "00:05", "--json")
+    assert (early.exit_code, early.stdout) == (0, "")
+    assert "10 samples before" in early.stderr
 
 
 def test_counters_are_read_as_rates(tmp_path):
@@ -82,13 +85,11 @@ def test_a_file_without_times_goes_by_row(tmp_path):
         (["--at", "noon"], "--at needs a time"),
         (["--at", "25:00"], "--at needs a time"),
         (["--at", "2020-01-01"], "run from 2024-01-01 00:00:00 UTC to"),
-        (["--at", "00:05"], "10 samples before"),
-        (["--at", "03:20", "--by", "team"], "No series has the label team"),
         (["--label", "db"], "name=value"),
         (["--url", "http://127.0.0.1:1"], "only one of"),
     ],
 )
-def test_what_cannot_be_answered_is_an_error(history, arguments, message):
+def test_bad_flags_are_named(history, arguments, message):
     with pytest.raises(UserError, match=message):
         explain(history, *arguments)
 

@@ -18,7 +18,7 @@ from tests.workload import INTERVAL, START
 HOSTS, COUNTERS, SERVICES, PODS = 30, 5, 5, 3
 HISTORY = 200
 """Rounds that go at once, so that the first fault already meets series that can alert."""
-ROUND_SECONDS = 0.05
+ROUND_SECONDS = 0.1
 LEVELS = (50, 56, 62, 130)
 """Moves among the first three are small enough to be minor."""
 

@@ -163,7 +163,7 @@ def test_a_replica_frozen_past_its_session_and_resumed(serve, apache_kafka, expe
     load.next_stage()
     other.wait_for_metric("partitions", 3)
     other.breakouts(SERIES // 2)
-    other.wait_for_metric("checkpoints_total", other.metric("checkpoints_total") + 3)
+    until(lambda: other.metric("checkpoint_age_seconds") == 0, "checkpoints that are newer than the frozen replica's")
     frozen.process.send_signal(signal.SIGCONT)
     load.finish()
     share_out(frozen, other)

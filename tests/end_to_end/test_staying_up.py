@@ -8,6 +8,7 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 
 from benchmarks.chaos.load import HOSTS, PushFeed
+from benchmarks.chaos.replica import ForkedReplica
 from tests.process import Replica
 from tests.stored import releases
 from tests.waiting import until
@@ -33,7 +34,8 @@ def taken(replica, **filters):
 @pytest.mark.timeout(600)  # The first run compiles the old release's kernels.
 def test_an_upgrade_from_the_first_release_and_a_fourth_replica_fail_no_push(request, apache_kafka, tmp_path):
     kafka = apache_kafka
-    replicas = [Replica(tmp_path / str(number), **kafka.settings | {"partitions": 12}) for number in range(6)]
+    settings = kafka.settings | {"partitions": 12}
+    replicas = [(Replica if n < 2 else ForkedReplica)(tmp_path / str(n), **settings) for n in range(6)]
     for replica in replicas:
         request.addfinalizer(replica.kill)
     old, new, fourth = replicas[:2], replicas[2:5], replicas[5]

@@ -54,7 +54,8 @@ def print_table(
     table.add_column("why")
     for event in shown:
         name = series_name(event.metric, event.labels)
-        cells = name, *(when or _times)(event), _kind(event), *figures(event.before, event.after, event.change)
+        sizes = ("", "", "") if event.kind == "silence" else figures(event.before, event.after, event.change)
+        cells = name, *(when or _times)(event), _kind(event), *sizes
         table.add_row(*map(Text, (*cells, _why(event))), style="dim" if event.severity == "minor" else None)
     if shown:
         show(table)
@@ -73,9 +74,7 @@ def show(table: Table) -> None:
 def as_line(event: Event) -> str:
     before, after, change = figures(event.before, event.after, event.change)
     name = series_name(event.metric, event.labels)
-    what = "went silent" if event.kind == "silence" else f"{_kind(event)} {change}, from {before} to {after}"
-    if event.kind == "silence" and event.reverts:
-        what = "is heard again"
+    what = _kind(event) + ("" if event.kind == "silence" else f" {change}, from {before} to {after}")
     return f"{_times(event)[0]}  {name}  {what}" + (f"  ({why})" if (why := _why(event)) else "")
 
 
@@ -88,6 +87,8 @@ def _times(event: Event) -> tuple[str, str]:
 
 
 def _kind(event: Event) -> str:
+    if event.kind == "silence":
+        return "is back" if event.reverts else "went silent"
     return f"{event.kind} {event.direction}{' (return)' if event.reverts else ''}"
 
 

@@ -158,3 +158,12 @@ async def test_what_is_found_but_not_yet_published_cannot_pass(deploying, monkey
         assert (await api.verdict("service=api"))[0] == "pending"
         monkeypatch.undo()
         assert (await api.get("/v1/verdict?since=noon")).status_code == 400
+
+
+async def test_a_series_that_has_gone_silent_since_is_no_pass(deploying, monkeypatch):
+    async with deploying() as api:
+        await api.feed(latency(service="api"), until=400)
+        assert (await api.verdict("service=api"))[0] == "pass"
+        monkeypatch.setattr("breakoutd.pipeline.shard.has_stopped", lambda *_: True)
+        verdict, reason = await api.verdict("service=api")
+        assert (verdict, "silent: no sample" in reason) == ("pending", True)

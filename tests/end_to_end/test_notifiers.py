@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from tests import needs
-from tests.live_workload import RETURN, live
+from tests.live_workload import MAJOR, RETURN, live
 from tests.manual import example
 from tests.receiver import Receiver
 from tests.waiting import free_port, port_is_open, until
@@ -51,7 +51,9 @@ def alertmanager(tmp_path, receiver):
 
 
 def test_alertmanager_that_was_down_pages_once_for_an_incident_and_later_resolves_it(serve, alertmanager, receiver):
-    hosts = [live("<b>cpu</b>", seed, **{"host.name": f"web-{seed}", "alertname": "theirs"}) for seed in range(3)]
+    hosts = [
+        live("<b>cpu</b>", seed, MAJOR, **{"host.name": f"web-{seed}", "alertname": "theirs"}) for seed in range(3)
+    ]
     service = serve(alertmanager_url=alertmanager.url)
     service.http.post("/v1/samples", json=[*stepped("old"), *(sample for one in hosts for sample in one[:RETURN])])
     service.wait_for_metric("notifications_pending", 3)
@@ -66,7 +68,7 @@ def test_alertmanager_that_was_down_pages_once_for_an_incident_and_later_resolve
     assert (page["status"], page["commonLabels"]["metric"]) == ("firing", "<b>cpu</b>")
     assert sorted(alert["labels"]["host_name"] for alert in page["alerts"]) == ["web-0", "web-1", "web-2"]
     alert = page["alerts"][0]
-    assert alert["annotations"]["summary"].endswith("up 50%, from 40.0 to 60.0")
+    assert alert["annotations"]["summary"].endswith("up 200%, from 40.0 to 120")
     assert alert["generatorURL"] == f"{service.url}/#/breakouts/{alert['labels']['breakout']}"
     assert len(alertmanager.alerts()) == 3
 
@@ -79,14 +81,14 @@ def test_alertmanager_that_was_down_pages_once_for_an_incident_and_later_resolve
 def test_one_replica_delivers_and_the_other_takes_over_without_repeats(serve, apache_kafka, receiver):
     replicas = [serve(**apache_kafka.settings, **receiver.settings) for _ in range(2)]
     until(lambda: sorted(replica.metric("partitions") for replica in replicas) == [1, 2], "the work to be shared")
-    first, second = live("first"), live("second")
+    first, second = live("first", size=MAJOR), live("second", size=MAJOR)
     replicas[0].http.post("/v1/markers", json={"time": first[250]["timestamp"], "text": "Deploy"})
     until(lambda: replicas[1].items("/v1/markers"), "the marker on the other replica")
     replicas[0].http.post("/v1/samples", json=first[:RETURN])
     [sender] = until(lambda: [one for one in replicas if one.metric("notifications_total")], "a delivery")
     [other] = (replica for replica in replicas if replica is not sender)
     other.wait_for_metric("open_breakouts", 1)
-    assert other.items("/v1/incidents") == sender.items("/v1/incidents")
+    until(lambda: other.items("/v1/incidents") == sender.items("/v1/incidents"), "the replicas to agree")
 
     sender.kill()
     other.http.post("/v1/samples", json=[*first[RETURN:], *second[:RETURN]])

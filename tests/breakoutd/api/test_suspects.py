@@ -47,7 +47,7 @@ async def test_what_changed_during_warm_up(running):
         ]
         narrow = await client.get("/v1/suspects", params={"at": MOMENT, "by": "env", "label": "service=api"})
         assert (narrow.json()["compared"], narrow.json()["items"][0]["labels"]) == (2, {"env": "prod"})
-        for at in ("noon", "9999-12-31T23:59:59-12:00"):
+        for at in ("noon", "-1e30", "nan", "0001-01-01T00:00:00+12:00", "9999-12-31T23:59:59-12:00"):
             assert (await client.get("/v1/suspects", params={"at": at})).status_code == 400
 
 

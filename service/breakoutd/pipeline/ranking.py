@@ -32,7 +32,7 @@ CLEAR_DISTANCE = 5
 CROWD, ALIKE = 6, 0.85
 """Where this many suspects have this share of the best score, the cause is something that they share."""
 
-_STATISTIC = re.compile(r"(?<![a-z])(mean|avg|average|median|max|min)(?![a-z])|p?\d+|[\W_]")
+_STATISTIC = re.compile(r"(?<![a-z])(mean|sum|avg|average|median|max|min)(?![a-z])|p?\d+|[\W_]")
 
 NO_INCIDENT = Explanation(at=None, compared=0, summary="There is no incident to explain. Give a time.", items=[])
 

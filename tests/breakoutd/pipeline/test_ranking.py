@@ -91,6 +91,7 @@ def test_members_merged_series_and_quantiles_count_once():
 
     alone = score(("wait_mean", {}))
     assert score(("wait_mean", {}), ("wait_mean", {"shard": "1"}), ("wait_p95", {"shard": "2"})) == alone
+    assert score(("wait_sum", {}), ("wait_p95", {})) == alone
     assert score(("wait_mean", {}), ("cpu", {}))[0] > alone[0]
 
 

@@ -14,7 +14,7 @@ def settings(request, tmp_path):
 
 def test_the_demo_tells_its_story_once_and_its_history_pages_nobody(serve, settings):
     with Receiver() as receiver:
-        service = serve("--demo", **settings, **receiver.settings)
+        service = serve("--demo", notify="all", **settings, **receiver.settings)
         [deploy] = service.breakouts(1)
         assert (deploy["severity"], len(deploy["members"])) == ("major", 6)
         [incident] = service.items("/v1/incidents")

@@ -33,6 +33,7 @@ EXAMPLE: dict[str, Any] = {
     "reason": "higher than at any time in 9 days",
     "major_at": "2024-01-03T11:35:00Z",
     "members": [],
+    "unit": "ms",
 }
 
 Severity = Literal["major", "minor"]
@@ -76,6 +77,7 @@ class Event(BaseModel):
     members: list[dict[str, str]] = Field(
         [], description=f"For a merged series, the labels of up to {MOST_MEMBERS} of its members that changed."
     )
+    unit: str | None = Field(None, description="Of `before` and `after`, such as `ms` or `B/s`. Null where unknown.")
 
     @property
     def escalated(self) -> bool:
@@ -94,7 +96,9 @@ class Event(BaseModel):
             raise
 
     @classmethod
-    def of(cls, series: Series, breakout: LiveBreakout, members: Sequence[dict[str, str]] = ()) -> Self:
+    def of(
+        cls, series: Series, breakout: LiveBreakout, members: Sequence[dict[str, str]] = (), unit: str | None = None
+    ) -> Self:
         return cls(
             id=event_id(series, breakout.timestamp, breakout.kind),
             series_id=series.series_id,
@@ -116,6 +120,7 @@ class Event(BaseModel):
             reason=breakout.reason,
             major_at=None if breakout.major_at is None else to_datetime(breakout.major_at),
             members=list(members[:MOST_MEMBERS]),
+            unit=unit,
         )
 
 

@@ -23,6 +23,7 @@ from breakoutd.pipeline.timeline import Timeline
 from breakoutd.pipeline.whole import Whole
 from breakoutd.rules import Treatment
 from breakoutd.samples import Kind, Series
+from breakoutd.units import unit_of
 from edm.stream.bank import Bank
 from edm.stream.results import LiveBreakout
 
@@ -93,6 +94,12 @@ class Windows:
 
     def whole_at(self, row: int) -> Whole | None:
         return self._parts.whole_of(self.series_at[row]) if self.roles[row]["origin"] == MERGED else None
+
+    def is_rate(self, row: int) -> bool:
+        return whole.is_rate if (whole := self.whole_at(row)) else self.rates.is_rate(row)
+
+    def unit(self, row: int) -> str | None:
+        return unit_of(self.series_at[row].metric, self.is_rate(row))
 
     def take(self, flow: Flow, interruptions: int, findings: Findings) -> None:
         """Take what has passed `timeline`."""
@@ -174,14 +181,13 @@ class Windows:
     def _announce(self, row: int, breakout: LiveBreakout, step: Flow, findings: Findings) -> None:
         series, window = self.series_at[row], self.bank.window(row)
         whole = self.whole_at(row)
-        is_rate = whole.is_rate if whole else self.rates.is_rate(row)
         if self.rates.caused(row, breakout.timestamp, breakout.detected_at):
             return
-        if is_rate and paging.is_jitter(breakout, *window):
+        if self.is_rate(row) and paging.is_jitter(breakout, *window):
             return
         culprits = whole.culprits.get(series.metric) if whole else None
         changed = culprits.changed(breakout, whole.adds_up) if whole and culprits else Changed([], False)
-        event: Event | None = Event.of(series, breakout, changed.members)
+        event: Event | None = Event.of(series, breakout, changed.members, self.unit(row))
         if event and changed.replaced and paging.is_restart(event):
             event = paging.as_minor(event, paging.RESTARTED)
         if event is None:

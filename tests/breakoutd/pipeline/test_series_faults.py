@@ -30,10 +30,10 @@ def row_of(event):
 def break_event(monkeypatch):
     whole = Event.of
 
-    def of(series, breakout, members):
+    def of(series, breakout, *others):
         if series.metric == "bad" and breakout.timestamp < (START + 300 * 60) * SECOND:
             raise OverflowError("planted")
-        return whole(series, breakout, members)
+        return whole(series, breakout, *others)
 
     monkeypatch.setattr(Event, "of", of)
 

@@ -81,6 +81,8 @@ def _analyse(data: bytes, metric: str, options: FileOptions) -> bytes:
     columns = list(hindsight.columns(contents, notes.append))
     hindsight.check_lengths(columns, 2 * SHORTEST, notes.append)
     found = list(map(hindsight.analysed, columns))
+    if not any(one.breakouts for one in found):
+        contents.check_all_clear()
     found.sort(key=lambda one: not one.breakouts)
     series = [_drawn(one, contents.timed) for one in found]
     return msgspec.json.encode({"timed": contents.timed, "notes": notes, "series": series})

@@ -105,6 +105,8 @@ def detect(
             advance(len(result.values))
 
     total = sum(len(result.breakouts) for result in results)
+    if not total:
+        contents.check_all_clear()
     size = f"{counted(len(contents.batch), 'sample')} of {len(results):,} series"
     if json:
         _print_lines(results, contents)

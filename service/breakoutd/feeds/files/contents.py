@@ -31,6 +31,16 @@ class Contents:
     """The times as written, if samples that shared one were spread out in the batch."""
     commit: Callable[[int], str] | None = None
     """The commit of each of `rows`, if the file has such a column."""
+    blank: int = 0
+    """The values that are missing from rows that have none at all. A gap in one column of several does not count."""
+
+    def check_all_clear(self) -> None:
+        """Raise `UserError` if so little had a value that "no breakouts" would mislead."""
+        if self.blank > len(self.batch):
+            raise UserError(
+                f"Most of the file was skipped: {self.blank:,} values are empty or not finite. The other"
+                f" {len(self.batch):,} show no breakout. If the gaps are meant, remove their rows."
+            )
 
 
 def by_series(series: NDArray[np.integer]) -> NDArray[np.intp]:

@@ -112,4 +112,5 @@ def _joined(tables: list[Contents]) -> Contents:
     batch = Batch(series, np.concatenate(which), times, np.concatenate([table.batch.values for table in tables]))
     rows = np.concatenate([table.rows + start for table, start in zip(tables, starts, strict=True)])
     stamps = np.concatenate([table.batch.times if table.stamps is None else table.stamps for table in tables])
-    return Contents(batch, rows, tables[0].timed, [], stamps, commit if any(each.commit for each in tables) else None)
+    commits = commit if any(table.commit for table in tables) else None
+    return Contents(batch, rows, tables[0].timed, [], stamps, commits, sum(table.blank for table in tables))

@@ -82,15 +82,15 @@ def read_feed(data: bytes, progress: Callable[[float], None], notes: list[str]) 
     if skipped := +skipped:
         kinds = ", ".join(f"{count:,} {SKIP_WORDS.get(reason, reason)}" for reason, count in skipped.items())
         notes.append(f"Skipped {count_of(skipped.total(), 'value')}: {kinds}.")
-    timed = batch.times != NO_TIME
+    timed, blank = batch.times != NO_TIME, sum(skipped[reason] for reason in ("nan", "infinity", NO_VALUE))
     if not timed.any():
-        return Contents(replace(batch, times=untimed(batch.which)), rows, False, notes)
+        return Contents(replace(batch, times=untimed(batch.which)), rows, False, notes, blank=blank)
     if not timed.all():
         first_row = f"Sample {rows[np.argmin(timed)] + 1} has no timestamp, though others have."
         check_losses(int(np.count_nonzero(~timed)), total, first_row, "", notes)
         used, which = np.unique(batch.which[timed], return_inverse=True)
         batch = Batch([batch.series[i] for i in used], which.astype(np.int32), batch.times[timed], batch.values[timed])
-    return in_time_order(batch, rows[timed], total - 1, notes)
+    return replace(in_time_order(batch, rows[timed], total - 1, notes), blank=blank)
 
 
 def _first_problem(pending: Pending) -> str:

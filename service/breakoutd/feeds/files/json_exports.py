@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import msgspec
@@ -46,7 +47,10 @@ def _prometheus_reply(reply: Item, notes: list[str]) -> Iterator[History]:
 
 
 def _prometheus_result(result: Item, notes: list[str]) -> Iterator[History]:
-    yield History(*split_name(result.get("metric", {})), result.get("values", []))
+    metric, labels = split_name(result.get("metric", {}))
+    if "histograms" in result:
+        notes.append(f"Skipped the native histogram {quote(metric)}. Export a histogram_quantile of it.")
+    yield History(metric, labels, result.get("values", []))
 
 
 def _victoria_metrics(line: Item, notes: list[str]) -> Iterator[History]:
@@ -129,8 +133,10 @@ def _samples(histories: Iterable[History], name: str, notes: list[str]) -> Conte
             pending.add(slot, time, value)
         rows += range(lengths[slot], lengths[slot] + len(pairs))
         lengths[slot] += len(pairs)
-    usable = (np.array(pending.slots) >= 0) & np.isfinite(pending.values)
+    values = np.array(pending.values)
+    usable = (np.array(pending.slots) >= 0) & np.isfinite(values)
     batch, skipped = pending.take()
     if skipped:
         notes.append(f"Skipped {count_of(skipped.total(), 'sample')}: {', '.join(skipped)}.")
-    return in_time_order(batch, np.array(rows, np.int64)[usable], max(rows, default=0), notes)
+    contents = in_time_order(batch, np.array(rows, np.int64)[usable], max(rows, default=0), notes)
+    return replace(contents, blank=int(np.count_nonzero(~np.isfinite(values))))

@@ -70,9 +70,12 @@ def read_samples(table: Table, name: str, options: FileOptions, notes: list[str]
     batch, rows = _as_batch(layout, groups, stamps, [values[column] for column in layout.values], usable, name)
     batch, rows = _merge_and_drop_buckets(batch, rows, notes)
     commit = layout.commit.cell if layout.commit else None
+    filled = np.any([np.isfinite(values[column]) for column in layout.values], axis=0)
+    blank = int(np.count_nonzero(usable & ~filled)) * len(layout.values)
     if times is None:
-        return Contents(batch, rows, False, notes, commit=commit)
-    return in_time_order(batch, rows, len(usable) - 1 - int(usable[::-1].argmax()), notes, columns[0].place, commit)
+        return Contents(batch, rows, False, notes, commit=commit, blank=blank)
+    last_row = len(usable) - 1 - int(usable[::-1].argmax())
+    return replace(in_time_order(batch, rows, last_row, notes, columns[0].place, commit), blank=blank)
 
 
 def _as_batch(

@@ -153,7 +153,8 @@ class Worker:
         if self.unsaved_since is None:
             return self._offset - (self._saved.offset if self._saved else 0) > IDLE_ENTRIES
         intervals = (time.monotonic() - self.unsaved_since) / self._context.settings.checkpoint_interval
-        return intervals >= (1 if self._unsaved_samples >= WORTH_SAVING * len(shard.row_of) else OVERDUE_INTERVALS)
+        worth = WORTH_SAVING * len(shard.roster.inlet_of)  # Buckets and shares have samples, and state, too.
+        return intervals >= (1 if self._unsaved_samples >= worth else OVERDUE_INTERVALS)
 
     async def _checkpoint(self, shard: Shard, leaving: bool) -> None:
         async def parts() -> AsyncIterator[bytes]:

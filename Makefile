@@ -4,16 +4,19 @@ BIN := .venv/bin
 INSTALL := $(if $(shell command -v uv),uv pip install --quiet --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install --quiet)
 EXPORT := uv export --quiet --no-hashes --no-header --no-annotate --no-emit-project
 
-.PHONY: demo test test-bounds test-install lint lint-deploy pins
+.PHONY: demo test prepare-kernels prepare-outside test-bounds test-install lint lint-deploy pins
 
 demo: .venv/runtime
 	@echo "Loading the kernels; the first run compiles them"
 	@$(BIN)/python -m breakoutd.runtime.kernels
 	$(BIN)/breakoutd serve --demo
 
-test: .venv/dev
-	@$(BIN)/python -m breakoutd.runtime.kernels
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+# More processes than cores, since the slow tests spend much of their time waiting on timeouts.
+test: prepare-kernels prepare-outside
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+prepare-kernels prepare-outside: prepare-%: .venv/dev
+	@$(BIN)/python -m tests.prepare $*
 
 # Kernels do not check their indexes. Numba's cache cannot tell those that do, so these get a cache of their own.
 test-bounds: .venv/dev

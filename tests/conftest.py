@@ -7,6 +7,13 @@ from tests.kafka import broker
 from tests.kafka.client import Kafka
 from tests.process import Replica
 
+SLOW_FOLDERS = ("end_to_end", "stored", "prometheus")
+
+
+def pytest_collection_modifyitems(items):
+    """xdist hands files out in this order. A slow one that came last would keep one process busy and the rest idle."""
+    items.sort(key=lambda item: item.path.parent.name not in SLOW_FOLDERS)
+
 
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.write_line(f"Kafka broker for tests: {broker.chosen()}")

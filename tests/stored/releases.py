@@ -1,6 +1,7 @@
 """Earlier releases, installed from this repository's history."""
 
 import io
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -28,12 +29,20 @@ main.main()
 
 def command(commit):
     """What runs that release's `breakoutd`, on this environment's dependencies. Its kernels are cached beside it."""
+    folder = unpacked(commit) or pytest.skip(f"commit {commit} is not in this checkout's history")
+    return [sys.executable, str(folder / "launch.py")]
+
+
+def unpacked(commit):
+    """The folder of that release's source, or None where the checkout lacks it."""
     folder = CACHE / f"release-{commit}"
     if not folder.exists():
-        archive = [needs.program("git"), "-C", needs.ROOT, "archive", commit, "service", "detectors", "pyproject.toml"]
+        if not shutil.which("git"):
+            return None
+        archive = ["git", "-C", needs.ROOT, "archive", commit, "service", "detectors", "pyproject.toml"]
         done = subprocess.run(archive, capture_output=True, timeout=60)
         if done.returncode:
-            pytest.skip(f"commit {commit} is not in this checkout's history")
+            return None
         CACHE.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=CACHE) as scratch, tarfile.open(fileobj=io.BytesIO(done.stdout)) as files:
             files.extraction_filter = getattr(tarfile, "data_filter", None)  # Python 3.11 has it from 3.11.4 on.
@@ -43,4 +52,4 @@ def command(commit):
                 Path(scratch, "release").rename(folder)
             except OSError:
                 assert folder.exists()  # Another test process was quicker.
-    return [sys.executable, str(folder / "launch.py")]
+    return folder

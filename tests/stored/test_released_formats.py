@@ -126,13 +126,13 @@ async def test_a_migrated_database_has_the_tables_of_a_new_one(database, tmp_pat
 
 
 def test_a_migration_happens_whole_or_not_at_all(database, monkeypatch):
-    before, steps = shape(database), [*sqlite_schema.MIGRATIONS[1], "ALTER TABLE samples ADD COLUMN added TEXT"]
+    before, steps = shape(database), [*sqlite_schema.MIGRATIONS[2], "ALTER TABLE samples ADD COLUMN added TEXT"]
     with closing(sqlite3.connect(database)) as connection:
-        monkeypatch.setitem(sqlite_schema.MIGRATIONS, 1, [*steps, "DROP TABLE absent"])
+        monkeypatch.setitem(sqlite_schema.MIGRATIONS, 2, [*steps, "DROP TABLE absent"])
         with pytest.raises(sqlite3.OperationalError, match="absent"):
             sqlite_schema.bring_up_to_date(connection, "the file")
         assert shape(database) == before
-        monkeypatch.setitem(sqlite_schema.MIGRATIONS, 1, steps)
+        monkeypatch.setitem(sqlite_schema.MIGRATIONS, 2, steps)
         for _ in range(2):
             sqlite_schema.bring_up_to_date(connection, "the file")
     assert ("samples", "added", "TEXT", 0) in shape(database)[1]

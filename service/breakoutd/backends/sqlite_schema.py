@@ -29,8 +29,8 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 
-MIGRATIONS: dict[int, list[str]] = {1: []}
-"""For each earlier format, the statements that make it the next. A new column or table goes here and in `SCHEMA`."""
+MIGRATIONS: dict[int, list[str]] = {2: []}
+"""What each format changes in the one before, keyed as the index's are. A new column goes here and in `SCHEMA`."""
 
 
 def bring_up_to_date(connection: sqlite3.Connection, name: str) -> None:
@@ -42,7 +42,7 @@ def bring_up_to_date(connection: sqlite3.Connection, name: str) -> None:
     elif found < FORMAT:
         with connection:
             connection.execute("BEGIN IMMEDIATE")
-            for version in range(found, FORMAT):
+            for version in range(found + 1, FORMAT + 1):
                 for statement in MIGRATIONS[version]:
                     connection.execute(statement)
             store.migrate(connection, found)

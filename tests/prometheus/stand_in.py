@@ -34,7 +34,7 @@ def error(status, text, **headers):
 class StandIn(ThreadingHTTPServer):
     """Any metric has a sample at each whole `interval`, whose value is its time.
 
-    `interfere(asked)` may give another reply: a status, a body and perhaps headers.
+    `interfere(asked)` may give another reply: a status, a body (JSON, bytes or pieces) and perhaps headers.
     """
 
     def __init__(self):
@@ -71,7 +71,9 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in dict(*headers).items():
             self.send_header(name.replace("_", "-"), value)
         self.end_headers()
-        self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
+        if isinstance(body, dict):
+            body = json.dumps(body).encode()
+        self.wfile.writelines([body] if isinstance(body, bytes) else body)
 
     do_POST = do_GET
 

@@ -143,6 +143,18 @@ def test_a_lasting_refusal_ends_in_one_line_after_few_requests(stand_in, reply, 
     assert len(stand_in.requests) <= 4
 
 
+@pytest.mark.parametrize(
+    ("limit", "value", "pause", "cause"),
+    [("MAX_REPLY", 2**20, 0, "sent over 1 MiB"), ("REQUEST_SECONDS", 0.3, 0.02, "did not answer in 0.3 seconds")],
+)
+def test_a_reply_that_does_not_end_is_cut_off(stand_in, monkeypatch, limit, value, pause, cause):
+    monkeypatch.setattr(f"breakoutd.sources.prometheus.server.{limit}", value)
+    stand_in.interfere = lambda asked: (200, (time.sleep(pause) or b" " * 4096 for _ in range(5000)))
+    with pytest.raises(UserError, match=cause):
+        read(stand_in.url, "a")
+    assert len(stand_in.requests) <= 4
+
+
 @pytest.mark.parametrize("mark", [{"warnings": ["store 3 is down"]}, {"isPartial": True}])
 def test_a_partial_reply_is_asked_for_again_and_then_explained(stand_in, mark):
     stand_in.interfere = lambda asked: len(stand_in.requests) == 2 and matrix([], **mark)

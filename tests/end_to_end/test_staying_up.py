@@ -12,7 +12,7 @@ from benchmarks.chaos.replica import ForkedReplica
 from tests.process import Replica
 from tests.stored import releases
 from tests.waiting import until
-from tests.workload import fleet, messages
+from tests.workload import fleet, messages, stepped
 
 
 def owners(kafka):
@@ -47,11 +47,19 @@ def test_an_upgrade_from_the_first_release_and_a_fourth_replica_fail_no_push(req
     feed.start()
     request.addfinalizer(feed.ending.set)
 
-    for leaving, coming in zip(old, new, strict=False):
-        coming.start()
-        feed.withdraw(leaving)  # The first release does not drain, so it needs the manifest's pause before a stop.
-        assert leaving.stop() == 0
-    new[2].start()
+    # Shares of merged series, in every partition, stop the old replicas' detection but not their taking of pushes.
+    pods = [stepped("lag", 3, service=str(n), pod="a") for n in range(100)]
+    new[0].start().http.post("/v1/samples", json=[pod[0] for pod in pods])
+    for row, replica in enumerate(old, 1):
+        replica.wait_for("/readyz", 503)
+        assert "upgrade breakoutd" in replica.http.get("/readyz").json()["detail"]
+        assert replica.http.post("/v1/samples", json=[pod[row] for pod in pods]).status_code == 202
+    for replica in old:
+        feed.withdraw(replica)  # The first release does not drain.
+        replica.process.terminate()
+    for replica in new[1:]:
+        replica.start()
+    assert [replica.process.wait(30) for replica in old] == [0, 0]
     until(lambda: [replica.metric("partitions") for replica in new] == [4, 4, 4], "even shares")
     before = until(lambda: len(found := owners(kafka)) == 12 and found, "the group to settle")
 
@@ -78,6 +86,8 @@ def test_an_upgrade_from_the_first_release_and_a_fourth_replica_fail_no_push(req
     feed.join(60)
     assert feed.failures == 0
     until(lambda: taken(fourth, metric="load") == [feed.rounds] * HOSTS, lambda: f"every sample:\n{fourth.log}")
+    members = [one for one in fourth.items("/v1/series", metric="lag") if "pod" in one["labels"]]
+    assert [one["samples"] for one in members] == [3] * len(pods)
 
 
 def test_deleted_topics_are_made_again_at_their_size(serve, apache_kafka):

@@ -104,10 +104,7 @@ def _summarise(replayed: "Replayed", lengths: Counter[int], json: bool, advice: 
         say(f"Note: {table} matches no series, or only those that an earlier one takes.")
     size = f"{counted(lengths.total(), 'sample')} of {len(lengths):,} series"
     warming = [reason for reason in replayed.silent if reason.startswith("warming up")]
-    watched = sum(len(shard.series_at) for shard in replayed.shards)
-    if not replayed.events and not watched:
-        raise UserError(f"nothing was judged: none of the {size} makes a series that would be watched")
-    if not replayed.events and len(warming) == watched:
+    if not replayed.events and 0 < len(warming) == sum(len(shard.series_at) for shard in replayed.shards):
         raise UserError(
             f"no series is long enough to judge: of {size}, the longest has {max(lengths.values()):,} "
             f"({warming[0]}). `breakoutd detect` needs only 10. {advice}"

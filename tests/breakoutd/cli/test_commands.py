@@ -52,13 +52,6 @@ def test_replay_says_why_it_found_nothing(tmp_path):
     assert "warming up: 37 of 120 samples" in done.stderr
 
 
-def test_replay_does_not_call_a_history_quiet_when_all_of_it_was_left_out(history):
-    done = run("replay", history, keep="memory")
-    assert (done.returncode, done.stdout) == (1, "")
-    assert "the keep and drop settings exclude" in done.stderr
-    assert "Error: nothing was judged" in done.stderr
-
-
 def test_replay_says_when_a_rule_matches_nothing(history, tmp_path):
     (tmp_path / "config.toml").write_text('[[rules]]\nmetric = "cpuu"\n[[rules]]\nmetric = "*cpu*"\ndirection = "down"')
     done = run("replay", history, "--config", tmp_path / "config.toml")

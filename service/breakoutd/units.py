@@ -1,6 +1,6 @@
 """The unit of a series' values, from its metric's name and from whether it is read as a rate.
 
-A wrong unit is worse than none, so any doubt gives none.
+A wrong unit is worse than none, so any doubt gives none. web/units.js scales values as `scale_of` does.
 """
 
 import re
@@ -22,7 +22,7 @@ SYMBOLS = {
     "watts": "W",
     "joules": "J",
 }
-SHORT_TIMES = {"us": "µs", "ns": "ns"}
+AMBIGUOUS = {"us": "µs", "ns": "ns"}
 """Also a country and a namespace, so they count only beside one of `TIMED`."""
 TIMED = {"latency", "duration", "time"}
 SPEEDS = {"rate", "speed", "throughput", "bandwidth"}
@@ -33,6 +33,14 @@ QUALIFIER = re.compile(
 """Words that may follow the unit and leave it as it is. `count` is not one: it counts observations."""
 PLAIN_NAME = re.compile(r"[\w.-]+")
 """An expression or a recording rule may have done anything to the unit that it mentions."""
+
+PREFIXES = ("", "k", "M", "G", "T", "P")
+PREFIXED = ("B", "bit", "Hz", "W", "J")
+TIMES = {"ns": 1.0, "µs": 1e3, "ms": 1e6, "s": 1e9}
+LONG_TIMES = {"min": 60e9, "h": 3600e9, "d": 86_400e9}
+"""In nanoseconds. These are used from two of them on, and not in a rate."""
+LONGEST_TIME = 1e18
+"""Over 31 years is a date, not a length of time."""
 
 
 @lru_cache(maxsize=4096)
@@ -51,4 +59,22 @@ def _symbol(words: list[str]) -> str:
     # As in `calls_per_ms` and `errors_last_60_seconds`.
     if not words or "per" in words or (len(words) > 1 and words[-2].isdigit()):
         return ""
-    return (SYMBOLS | SHORT_TIMES if TIMED.intersection(words) else SYMBOLS).get(words[-1], "")
+    return (SYMBOLS | AMBIGUOUS if TIMED.intersection(words) else SYMBOLS).get(words[-1], "")
+
+
+def scale_of(size: float, unit: str | None) -> tuple[float, str]:
+    """The divisor and suffix for values of about this size, such as 1e9 and " GB/s"."""
+    base, slash, second = (unit or "").partition("/")
+    fitting = [(divisor, symbol) for least, divisor, symbol in _multiples(base, bool(slash)) if size >= least]
+    divisor, symbol = fitting[-1] if fitting else (1, base)
+    return divisor, f"{'' if symbol in ('', '%') else ' '}{symbol}{slash}{second}"
+
+
+def _multiples(base: str, is_rate: bool) -> list[tuple[float, float, str]]:
+    """The size from which each is used, its divisor and its symbol, the smallest first."""
+    if base in PREFIXED:
+        return [(1000**power, 1000**power, prefix + base) for power, prefix in enumerate(PREFIXES)]
+    if (own := TIMES.get(base)) is None:
+        return []
+    longer = [] if is_rate else [(2 * size / own, size / own, name) for name, size in LONG_TIMES.items()]
+    return [*((size / own, size / own, name) for name, size in TIMES.items()), *longer, (LONGEST_TIME / own, 1, base)]

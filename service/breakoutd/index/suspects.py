@@ -25,6 +25,7 @@ EXAMPLE: dict[str, Any] = {
             "labels": {"service": "db"},
             "before": 0.012,
             "after": 0.31,
+            "unit": "s",
         }
     ],
     "markers": [],
@@ -39,6 +40,7 @@ class MovedSeries(BaseModel):
     labels: dict[str, str]
     before: float = Field(description="Its median before the moment.")
     after: float = Field(description="Where it went.")
+    unit: str | None = Field(None, description="Of both, such as `ms` or `B/s`. Null where unknown.")
 
 
 class Suspect(BaseModel):

@@ -4,7 +4,8 @@ from decimal import ROUND_HALF_UP, Decimal
 
 from breakoutd.events import Event
 from breakoutd.index.incidents import Incident
-from breakoutd.index.suspects import Suspect
+from breakoutd.index.suspects import MovedSeries, Suspect
+from breakoutd.units import scale_of
 
 LEADS = {"shift": "", "ramp": "ramp ", "spread": "spread "}
 NAMED_MEMBERS = 3
@@ -14,10 +15,10 @@ PLAIN_EXPONENTS = range(-5, 15)
 
 
 def in_words(event: Event) -> str:
-    """Such as "up 53%, from 41.2 to 63.0", with as many digits as it takes to tell the two apart."""
+    """Such as "up 53%, from 41.2 ms to 63.0 ms", with as many digits as it takes to tell the two apart."""
     if event.kind == "silence":
         return "is back" if event.reverts else f"has sent nothing since {event.timestamp:%Y-%m-%d %H:%M:%S} UTC"
-    before, after = _figures(event.before, event.after)
+    before, after = _figures(event)
     share = abs(event.relative_change or 0)
     size = f" {_rounded(100 * share, 0):,f}%" if 0.01 <= share < 1000 else ""
     way = f"back {event.direction}" if event.reverts else event.direction
@@ -42,22 +43,25 @@ def headline(incident: Incident) -> str:
 
 
 def suspect(one: Suspect) -> str:
-    """Such as "service=db (query_seconds from 0.0120 to 0.310, after: Deploy db 9)"."""
-    clues = [
-        "{} from {} to {}".format(moved.metric, *_figures(moved.before, moved.after)) for moved in one.evidence[:1]
-    ]
+    """Such as "service=db (query_seconds from 12.0 ms to 310 ms, after: Deploy db 9)"."""
+    clues = ["{} from {} to {}".format(moved.metric, *_figures(moved)) for moved in one.evidence[:1]]
     clues += [f"after: {marker.text}" for marker in one.markers[:1]]
     return (
         f"{_pairs(one.labels)} ({', '.join(clues)})" if one.labels and clues else _pairs(one.labels) or ", ".join(clues)
     )
 
 
-def _figures(before: float, after: float) -> tuple[str, str]:
+def _figures(change: Event | MovedSeries) -> tuple[str, str]:
     for digits in range(FEWEST_DIGITS, MOST_DIGITS + 1):
-        old, new = _figure(before, digits), _figure(after, digits)
-        if old != new:
+        old, new = (_amount(value, change.unit, digits) for value in (change.before, change.after))
+        if old != new or change.before == change.after:
             break
     return old, new
+
+
+def _amount(value: float, unit: str | None, digits: int) -> str:
+    divisor, suffix = scale_of(abs(value), unit)
+    return _figure(value / divisor, digits) + suffix
 
 
 def _braced(labels: dict[str, str]) -> str:

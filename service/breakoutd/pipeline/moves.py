@@ -30,6 +30,7 @@ class Move(NamedTuple):
     distance: float
     before: float
     after: float
+    unit: str | None = None
 
 
 class Moves(BaseModel):
@@ -62,10 +63,16 @@ class MoveQuery(Question[Moves], BaseModel):
         ids = np.array([one.id for one in series], np.uint64)
         moved = np.flatnonzero(results[:, DISTANCE] >= LEAST_DISTANCE)
         strongest = moved[np.lexsort((ids[moved], -results[moved, STRENGTH]))[:MOST_MOVES]]
+        with shard.lock:
+            moves = [
+                Move(one.id, one.metric, one.labels, *results[i].tolist())._replace(unit=shard.windows.unit(row))
+                for i in strongest
+                if (row := shard.row_of.get((one := series[i]).id)) is not None
+            ]
         return Moves.model_construct(
             selected=len(series),
             compared=int(np.isfinite(results[:, DISTANCE]).sum()),
-            moves=[Move(series[i].id, series[i].metric, series[i].labels, *results[i].tolist()) for i in strongest],
+            moves=moves,
             sample=[(series[i].id, series[i].labels) for i in np.argsort(ids)[:SAMPLED]],
         )
 

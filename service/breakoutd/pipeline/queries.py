@@ -26,6 +26,7 @@ SERIES_EXAMPLE: dict[str, Any] = {
     "samples": 37,
     "last_timestamp": "2024-01-01T03:00:00Z",
     "last_value": 41.7,
+    "unit": "ms",
     "reading": "gauge",
     "dropped": {"late": 2},
     "members": None,
@@ -58,6 +59,7 @@ class SeriesState(BaseModel):
     samples: int = Field(description="How many the detector has taken in all.")
     last_timestamp: datetime | None
     last_value: float | None
+    unit: str | None = Field(None, description="Of its values, such as `ms` or `B/s`. Null where unknown.")
     reading: str = Field(description="How the values are read: as a gauge, as the rate of a counter, or merged.")
     dropped: dict[str, int] = Field({}, description="Its samples that were not used: `late`, `repeated` or `ahead`.")
     members: int | None = Field(None, description="For a merged series, how many series it now stands for.")
@@ -181,6 +183,7 @@ def _state(shard: Shard, row: int) -> SeriesState:
         samples=status.samples,
         last_timestamp=to_datetime(int(times[-1])) if len(times) else None,
         last_value=float(values[-1]) if len(values) else None,
+        unit=shard.windows.unit(row),
         reading=shard.reading(row),
         dropped=shard.dropped(row),
         members=shard.members(row),

@@ -145,10 +145,16 @@ def _as_move(event: Event) -> Move:
     size = abs(event.after / 2 - event.before / 2) / (max(abs(event.before), abs(event.after)) or 1)
     distance = CLEAR_DISTANCE * (0.5 + size if event.severity == "minor" else 1 + 2 * size)
     number = int(event.series_id, 16)
-    return Move(number, event.metric, event.labels, math.log1p(distance), distance, event.before, event.after)
+    strength = math.log1p(distance)
+    return Move(number, event.metric, event.labels, strength, distance, event.before, event.after, event.unit)
 
 
 def _shown(move: Move) -> MovedSeries:
     return MovedSeries(
-        series_id=f"{move.id:016x}", metric=move.metric, labels=move.labels, before=move.before, after=move.after
+        series_id=f"{move.id:016x}",
+        metric=move.metric,
+        labels=move.labels,
+        before=move.before,
+        after=move.after,
+        unit=move.unit,
     )

@@ -81,7 +81,7 @@ async def test_a_notification_waits_for_the_suspect_but_not_for_ever(notifying, 
         monkeypatch.setattr(sender, "SUSPECT_SECONDS", 0.01)
         await told(api, "webhook", 2)
     assert [request.json["data"]["incident"]["summary"] for request in receiver.requests] == [
-        "Suspect: service=db (query_seconds from 0.0120 to 0.310). 1 breakout in cpu",
+        "Suspect: service=db (query_seconds from 12.0 ms to 310 ms). 1 breakout in cpu",
         "1 breakout in cpu",
     ]
 
@@ -173,7 +173,7 @@ async def test_slack_gets_one_message_when_an_incident_opens_and_one_when_it_end
         await api.publish(revert(late, minutes_ago(1)))
         await told(api, "slack", 0)
     opened, ended = (request.json["text"].splitlines() for request in receiver.requests)
-    suspect = "Suspect: service=db (query_seconds from 0.0120 to 0.310)."
+    suspect = "Suspect: service=db (query_seconds from 12.0 ms to 310 ms)."
     assert opened[0] == f":red_circle: *Incident* {suspect} 250 breakouts in cpu {{service=api}}"
     assert opened[1].startswith("• cpu {host=&lt;!channel&gt;&amp;0, service=api} up 50%, from 40.0 to 60.0")
     assert opened[4:] == ["• and 247 more", f"<https://example.com/#/incidents/{first[0].id}|Open the incident>"]

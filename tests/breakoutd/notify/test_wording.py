@@ -3,7 +3,22 @@ import pytest
 from breakoutd.notify import wording
 from tests.made_events import event, revert
 
+
+def measured(before, after, unit):
+    return event(0, before=before, after=after).model_copy(update={"unit": unit})
+
+
 CASES = [
+    (measured(9.3e8, 1.39e9, "B"), "up 49%, from 930 MB to 1.39 GB"),
+    (measured(0.035, 1.2, "s"), "up 3,329%, from 35.0 ms to 1.20 s"),
+    (measured(90_000, 600_000, "ms"), "up 567%, from 90.0 s to 10.0 min"),
+    (measured(2500, 0, "B/s"), "down 100%, from 2.50 kB/s to 0 B/s"),
+    (measured(0.02, 300, "s/s"), "up, from 20.0 ms/s to 300 s/s"),
+    (measured(-0.002, 1.7e9, "s"), "up, from -2.00 ms to 1,700,000,000 s"),
+    (measured(1.3901e9, 1.3904e9, "B"), "up, from 1.3901 GB to 1.3904 GB"),
+    (measured(12, 24, "/s"), "up 100%, from 12.0/s to 24.0/s"),
+    (measured(12, 24, "%"), "up 100%, from 12.0% to 24.0%"),
+    (revert(event(0, kind="silence"), 1), "is back"),
     (event(0, before=41.2, after=63.0), "up 53%, from 41.2 to 63.0"),
     (event(0, before=2500, after=1250.5), "down 50%, from 2,500 to 1,251"),
     (event(0, before=0, after=0.0004), "up, from 0 to 0.000400"),

@@ -2,7 +2,7 @@
 
 import { h, replace, svg } from "./dom.js";
 import { draw } from "./drawing.js";
-import { figure, moment } from "./words.js";
+import { amount, moment } from "./words.js";
 
 const KEYS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -20, PageDown: 20, Home: -Infinity, End: Infinity };
 const CURSOR_DIGITS = 4;
@@ -19,7 +19,6 @@ export function chart(signal) {
       tabindex: 0,
       role: "group",
       "aria-roledescription": "chart",
-      "data-key": "chart",
       onpointermove: point,
       onpointerdown: point,
       onpointerleave: (event) => event.pointerType === "mouse" && moveTo(null),
@@ -70,7 +69,7 @@ export function chart(signal) {
       svg("line", { x1: x, x2: x, y1: frame.top, y2: frame.bottom }),
       svg("circle", { cx: x, cy: y, r: 4 }),
     );
-    const parts = [figure(value, CURSOR_DIGITS), picture.timed ? moment(place, true) : `row ${place}`];
+    const parts = [amount(value, picture.unit, CURSOR_DIGITS), picture.timed ? moment(place, true) : `row ${place}`];
     if (reading.textContent !== parts.join(" ")) replace(reading, h("strong", {}, parts[0]), " ", parts[1]);
     const left = Math.min(Math.max(x - reading.offsetWidth / 2, 0), canvas.clientWidth - reading.offsetWidth);
     reading.style.translate = `${left}px ${y - 44 < frame.top ? y + 16 : y - 44}px`;

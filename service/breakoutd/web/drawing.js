@@ -1,7 +1,7 @@
 // Draws a picture (see picture.js) as SVG, at a given size.
 
 import { svg } from "./dom.js";
-import { linear, numberTicks, timeTicks, valueRange } from "./scales.js";
+import { amountTicks, linear, numberTicks, timeTicks, valueRange } from "./scales.js";
 import { moment } from "./words.js";
 
 // Texts are placed before they can be measured. This is a generous width for one character.
@@ -10,8 +10,20 @@ const ROW = 18;
 const TICK_SPACING = 95;
 const LONGEST_MARKER = 40;
 
-const path = (points, x, y) =>
-  points.map(([place, value], number) => `${number ? "L" : "M"}${x(place).toFixed(1)} ${y(value).toFixed(1)}`).join("");
+// A step this many times as long as those on both sides of it is a gap, and no line is drawn over it.
+const GAP = 5;
+
+function path(points, x, y) {
+  const step = (number) => points[number]?.[0] - points[number - 1]?.[0] || 0;
+  const isGap = (number) => points.length > 2 && step(number) > GAP * Math.max(step(number - 1), step(number + 1));
+  const move = ([place, value], number) => {
+    const to = `${x(place).toFixed(1)} ${y(value).toFixed(1)}`;
+    return number && !isGap(number) ? `L${to}` : `M${to}h0`;
+  };
+  return points.map(move).join("");
+}
+
+const placesOf = ({ points, until }) => [points[0][0], until ?? points.at(-1)[0]];
 
 const rangeOf = ({ points, levels }) =>
   valueRange(
@@ -25,9 +37,10 @@ const within = (y, top, bottom) => (value) => Math.min(Math.max(y(value), top), 
 export function sparkline(picture, width = 120, height = 30) {
   const { points, changes } = picture;
   if (points.length < 2) return null;
-  const x = linear([points[0][0], points.at(-1)[0]], [1, width - 1]);
+  const x = linear(placesOf(picture), [1, width - 1]);
   const y = within(linear(rangeOf(picture), [height, 0]), 1, height - 1);
-  const latest = changes.at(-1);
+  // A silence has no samples to colour.
+  const latest = (changes.at(-1)?.kind !== "silence" || changes.at(-1).reverts) && changes.at(-1);
   const split = latest ? Math.max(0, points.findIndex(([place]) => place >= latest.began) - 1) : points.length;
   return svg(
     "svg",
@@ -40,8 +53,8 @@ export function sparkline(picture, width = 120, height = 30) {
 /** Returns the drawing, and the scales and frame that a cursor needs. */
 export function draw(picture, width, height) {
   const { points, timed, changes, levels, markers } = picture;
-  const [places, values] = [[points[0][0], points.at(-1)[0]], rangeOf(picture)];
-  const valueTicks = numberTicks(values, 6);
+  const [places, values] = [placesOf(picture), rangeOf(picture)];
+  const valueTicks = amountTicks(values, height < 240 ? 4 : 6, picture.unit);
   const left = 12 + CHARACTER * Math.max(2, ...valueTicks.map(([, text]) => text.length));
   const right = width - 6;
   const x = within(linear(places, [left, right]), left, right);
@@ -68,22 +81,23 @@ export function draw(picture, width, height) {
         svg("text", { class: "tick", x: x(place), y: height - 6, "text-anchor": "middle" }, text),
       ),
     svg("line", { class: "axis", x1: left, x2: right, y1: bottom, y2: bottom }),
-    changes.map(({ began, confirmed, tone }) => [
-      confirmed != null && [
-        svg("rect", {
-          class: `wait ${tone}`,
-          x: x(began),
-          y: top,
-          width: x(confirmed) - x(began),
-          height: bottom - top,
-        }),
-        pole(confirmed, "confirmed", tone),
-      ],
+    changes.map(({ began, confirmed, tone }, number) => [
+      confirmed != null &&
+        (tone !== "minor" || number === changes.length - 1) && [
+          svg("rect", {
+            class: `wait ${tone}`,
+            x: x(began),
+            y: top,
+            width: x(confirmed) - x(began),
+            height: bottom - top,
+          }),
+          pole(confirmed, "confirmed", tone),
+        ],
       began >= places[0] && pole(began, "began", tone),
     ]),
     markers.map(({ place }) => pole(place, "marker")),
-    svg("path", { class: "samples", d: path(points, x, y) + (points.length === 1 ? "h0" : "") }),
-    levels.map((level) => drawLevel(level, x, y, levels)),
+    svg("path", { class: "samples", d: path(points, x, y) }),
+    levels.map((level) => drawLevel(level, x, y, levels, bottom)),
     flags.map(({ place, text, kind, tone = "", leftward, row }) => {
       const anchor = { x: x(place) + (leftward ? -5 : 5), "text-anchor": leftward ? "end" : "start" };
       return svg("text", { class: `flag ${kind} ${tone}`, y: 14 + ROW * row, ...anchor }, text);
@@ -92,17 +106,17 @@ export function draw(picture, width, height) {
   return { drawing, x, y, top, bottom };
 }
 
-function drawLevel({ from, to, value, text, tone, height }, x, y, levels) {
+function drawLevel({ from, to, value, text, tone, height, across }, x, y, levels, bottom) {
   const [high, low] = [y(value + (height ?? 0) / 2), y(value - (height ?? 0) / 2)];
   const fits = x(to) - x(from) > CHARACTER * text.length + 16 || levels.length <= 2;
   const wide = CHARACTER * text.length + 12;
-  const start = tone === "before" ? x(from) + 4 : x(to) - wide - 4;
-  // The figure goes on the side that is away from the other levels.
-  const above = value >= levels.reduce((sum, level) => sum + level.value / levels.length, 0);
-  const tagTop = above ? high - 24 : low + 6;
+  const start = tone === "before" || across ? x(from) + 4 : x(to) - wide - 4;
+  // The figure goes on the side that is away from the other levels, unless the axis is there.
+  const above = low + 24 > bottom || value >= levels.reduce((sum, level) => sum + level.value / levels.length, 0);
+  const tagTop = across ? high - 9 : above ? Math.max(high - 24, 0) : low + 6;
   return [
     height == null
-      ? svg("line", { class: `median ${tone}`, x1: x(from), x2: x(to), y1: high, y2: high })
+      ? svg("line", { class: `${across ? "across" : "median"} ${tone}`, x1: x(from), x2: x(to), y1: high, y2: high })
       : svg("rect", { class: `band ${tone}`, x: x(from), y: high, width: x(to) - x(from), height: low - high }),
     fits &&
       svg(
@@ -119,11 +133,13 @@ function flagsOf({ changes, markers, timed, points }, x) {
   const flags = [];
   const latest = changes.at(-1);
   if (latest) {
-    const { began, confirmed, tone } = latest;
+    const { began, confirmed, tone, kind, reverts } = latest;
+    const [first, second] =
+      kind !== "silence" ? ["began", "confirmed"] : reverts ? ["back"] : ["last sample", "reported"];
     const when = timed ? moment(began) : `row ${began}`;
-    const text = confirmed == null ? (changes.length === 1 ? when : null) : "began";
+    const text = confirmed == null ? (changes.length === 1 ? when : null) : first;
     if (text && began >= points[0][0]) flags.push({ place: began, text, kind: "began", tone, leftward: true });
-    if (confirmed != null) flags.push({ place: confirmed, text: "confirmed", kind: "confirmed", tone });
+    if (confirmed != null && second) flags.push({ place: confirmed, text: second, kind: "confirmed", tone });
   }
   const distance = ({ place }) => Math.abs(place - (latest?.began ?? points.at(-1)[0]));
   for (const { place, text } of [...markers].sort((one, other) => distance(one) - distance(other))) {

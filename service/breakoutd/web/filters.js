@@ -11,11 +11,14 @@ export const BREAKOUT_MENUS = {
   direction: ["Direction", { "": "Up or down", up: "Up", down: "Down" }],
 };
 
+export const filterChip = (text, onclick) =>
+  h("button", { class: "chip removable", type: "button", "aria-label": `Remove filter ${text}`, onclick }, text);
+
 /**
- * `menus` maps a parameter to `[label, {value: text}]`.
+ * `menus` maps a parameter to `[label, {value: text}]`, and `switches` one to its label. A switch widens the list.
  * Returns the `element`, the current `values`, and `isSet()`. `onChange` is called after each change.
  */
-export function filters({ section, parameters, menus = {}, onChange }) {
+export function filters({ section, parameters, menus = {}, switches = {}, onChange }) {
   const values = { q: parameters.get("q") ?? "", metric: parameters.get("metric"), label: parameters.getAll("label") };
   const pinned = h("span", { class: "chips" });
   let typing;
@@ -29,25 +32,12 @@ export function filters({ section, parameters, menus = {}, onChange }) {
   }
 
   function showPinned() {
-    const chip = (text, remove) => {
-      const onclick = () => (remove(), search.focus());
-      return h(
-        "button",
-        { class: "chip removable", type: "button", "aria-label": `Remove filter ${text}`, onclick },
-        text,
-      );
-    };
+    const chip = (text, name, rest) => filterChip(text, () => (set(name, rest), search.focus()));
+    const others = (pair) => values.label.filter((other) => other !== pair);
     replace(
       pinned,
-      values.metric ? chip(values.metric, () => set("metric", null)) : null,
-      values.label.map((pair) =>
-        chip(pair, () =>
-          set(
-            "label",
-            values.label.filter((other) => other !== pair),
-          ),
-        ),
-      ),
+      values.metric ? chip(values.metric, "metric", null) : null,
+      values.label.map((pair) => chip(pair, "label", others(pair))),
     );
   }
 
@@ -75,7 +65,18 @@ export function filters({ section, parameters, menus = {}, onChange }) {
       Object.entries(options).map(([value, text]) => h("option", { value, selected: value === values[name] }, text)),
     );
   });
-  const element = h("div", { class: "filters", role: "search" }, search, selects, pinned);
+  const boxes = Object.entries(switches).map(([name, label]) => {
+    values[name] = parameters.get(name) === "true";
+    const onchange = (event) => set(name, event.target.checked);
+    return h(
+      "label",
+      { class: "button check" },
+      h("input", { type: "checkbox", name, checked: values[name], onchange }),
+      label,
+    );
+  });
+  const element = h("div", { class: "filters", role: "search" }, search, selects, boxes, pinned);
+  const isSet = () => Object.entries(values).some(([name, value]) => !(name in switches) && value?.length > 0);
   showPinned();
-  return { element, values, isSet: () => Object.values(values).flat().some(Boolean) };
+  return { element, values, isSet };
 }

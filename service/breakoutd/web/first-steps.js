@@ -11,7 +11,7 @@ function command() {
   const token = recall("token") ? ` -H "Authorization: Bearer $BREAKOUTD_WRITE_TOKEN"` : "";
   return [
     `awk -v now="$(date +%s)" 'BEGIN { for (i = 1; i <= 300; i++)`,
-    `  printf "example.latency_ms %.1f %d\\n", (i > 240 ? 60 : 40) + 4 * rand(), now - 10 * (300 - i) }' |`,
+    `  printf "example.latency_ms %.1f %d\\n", (i > 240 ? 125 : 40) + 4 * rand(), now - 10 * (300 - i) }' |`,
     `  curl --data-binary @- ${address}${token}`,
   ].join("\n");
 }
@@ -19,16 +19,18 @@ function command() {
 export const firstSteps = () =>
   notice(
     "No samples yet",
-    h("p", {}, "This sends 300 samples of a latency that rose ten minutes ago. Its breakout appears here at once."),
+    h("p", {}, "This sends 300 samples of a latency that tripled ten minutes ago. Its breakout appears here at once."),
     h("pre", { tabindex: 0 }, h("code", {}, command())),
     h("p", {}, copyButton("Copy the command", command)),
     h(
       "p",
       { class: "muted" },
-      "To send your own history, run ",
+      "To watch what your Prometheus holds, start the service with ",
+      h("code", {}, "--prometheus URL --query EXPR"),
+      ". To send a file of history, run ",
       h("code", {}, `breakoutd publish FILE --url ${location.origin + location.pathname.replace(/\/$/, "")}`),
       ". Or ",
-      h("a", { href: link("file") }, "try a CSV file"),
+      h("a", { href: link("file") }, "try a file"),
       " without storing it.",
     ),
   );

@@ -21,7 +21,7 @@ export async function follow(signal, onNews, onState) {
         clearTimeout(watchdog);
         watchdog = setTimeout(giveUp, SILENCE_MS);
         // The opening lines count too: a breakout may have come while there was no stream.
-        if (!part.value.startsWith(":")) onNews();
+        if (/^[^:\n]/m.test(part.value)) onNews();
       }
     } catch {
       // The view's own requests tell the user what is wrong.

@@ -9,6 +9,7 @@ import { wireShell } from "./shell.js";
 import { signIn } from "./sign-in.js";
 import { recall } from "./stored.js";
 import { breakoutView } from "./view-breakout.js";
+import { changedView } from "./view-changed.js";
 import { fileView } from "./view-file.js";
 import { incidentView } from "./view-incident.js";
 import { incidentsView } from "./view-incidents.js";
@@ -21,15 +22,20 @@ const ROUTES = [
   [/^$/, incidentsView, "incidents"],
   [/^incidents\/([\w-]+)$/, incidentView, "incidents"],
   [/^breakouts\/([\w-]+)$/, breakoutView, "incidents"],
+  [/^changed$/, changedView, "changed"],
   [/^series$/, seriesListView, "series"],
   [/^series\/([\w-]+)$/, seriesView, "series"],
   [/^file$/, fileView, "file"],
 ];
 
+// An incident's suspects are worked out just after its breakouts arrive, and the stream says nothing of them.
+const SUSPECTS_MS = 2500;
+
 const [main, banner, connection] = ["view", "banner", "connection"].map((id) => document.getElementById(id));
 let visit = new AbortController();
 let stream = new AbortController();
 let current = null;
+let secondLook;
 
 function navigate() {
   visit.abort();
@@ -60,7 +66,7 @@ async function refresh(view, signal) {
     if (signal.aborted) return true;
     if (!(error instanceof ApiError)) reportError(error);
     if (error.status === 401 || error.status === 403) return showSignIn(error);
-    if (error.status === 404) return showMissing(error.message);
+    if (error.status === 404) return showMissing(error.message, "Breakouts and idle series are kept only for a while.");
     trouble = error;
   }
   trouble = (await readiness) ?? trouble;
@@ -75,10 +81,11 @@ function showTrouble(reason) {
   banner.hidden = !text;
 }
 
-function showMissing(reason) {
+function showMissing(reason, hint = "") {
   visit.abort();
   showTrouble(null);
-  const why = h("p", { class: "muted" }, `${sentence(reason)}. Breakouts and idle series are kept only for a while.`);
+  document.title = "Not found · breakoutd";
+  const why = h("p", { class: "muted" }, `${sentence(reason)}. ${hint}`);
   replace(main, notice("Not found", why, h("p", {}, h("a", { href: link("") }, "See recent incidents"))));
 }
 
@@ -97,7 +104,12 @@ function listen() {
   stream.abort();
   stream = new AbortController();
   if (document.hidden) return;
-  const onNews = () => current?.view.ignoresBreakouts || current?.soon();
+  const look = () => current?.view.ignoresBreakouts || current?.soon();
+  const onNews = () => {
+    look();
+    clearTimeout(secondLook);
+    secondLook = setTimeout(look, SUSPECTS_MS);
+  };
   follow(stream.signal, onNews, (isLive) => {
     connection.textContent = isLive ? "Live" : "Reconnecting";
     connection.className = isLive ? "live" : "";
@@ -115,7 +127,8 @@ addEventListener("hashchange", () => {
   scrollTo(0, 0);
   main.focus({ preventScroll: true });
 });
-document.addEventListener("visibilitychange", () => visit.signal.aborted || listen());
+// Only the sign-in form leaves the stream aborted.
+document.addEventListener("visibilitychange", () => stream.signal.aborted || listen());
 wireShell({
   onSignOut: start,
   onFile(file) {

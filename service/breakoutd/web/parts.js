@@ -3,16 +3,22 @@
 import { query } from "./api.js";
 import { h } from "./dom.js";
 import { toneOf } from "./picture.js";
-import { ago, change, duration, fromTo, moment } from "./words.js";
+import { ago, change, counted, duration, extent, jointOf, moment } from "./words.js";
 
 export const link = (path, parameters = {}) => `#/${path}${query(parameters)}`;
 
-export const pairs = (labels) => Object.entries(labels).map(([name, value]) => `${name}=${value}`);
+/** Each label as "name=value", but for those that are `shared`, which are shown elsewhere. */
+export const pairs = (labels, shared = {}) =>
+  Object.entries(labels)
+    .filter(([name, value]) => shared[name] !== value)
+    .map(([name, value]) => `${name}=${value}`);
 
 export const time = (text, zone = false) => h("time", { datetime: text, title: text }, moment(Date.parse(text), zone));
 
 /** shell.js keeps it current. */
 export const age = (text) => h("time", { datetime: text, "data-age": true }, ago(Date.parse(text)));
+
+export const aside = (...parts) => h("span", { class: "muted" }, parts);
 
 export const badge = (tone, text) => h("span", { class: `badge ${tone}` }, text);
 
@@ -24,8 +30,8 @@ export function chips(labels, section = "") {
   return Object.keys(labels).length > 0 && h("span", { class: "chips" }, pairs(labels).map(chip));
 }
 
-export function standing({ open, reverts, reverted_by }) {
-  if (open) return badge("open", "Open");
+export function standing({ severity, open, reverts, reverted_by }) {
+  if (open) return severity === "major" ? badge("open", "Open") : badge("", "Minor");
   if (reverted_by) return badge("good", "Reverted");
   return reverts ? badge("good", "Return") : badge("", "Past");
 }
@@ -35,34 +41,62 @@ export const changeOf = (breakout) =>
     "span",
     { class: "change" },
     h("strong", { class: `${toneOf(breakout)} points-${breakout.direction}` }, change(breakout)),
-    h("span", { class: "comma" }, ", "),
-    h("span", { class: "muted" }, fromTo(breakout)),
+    extent(breakout) && [h("span", { class: "comma" }, jointOf(breakout)), aside(extent(breakout))],
   );
+
+/** A long name may go on in the next line after any of its words. */
+const breakable = (name) => name.split(/(?<=[_.:/])/).map((word) => [word, h("wbr")]);
 
 export const nameOf = (metric, labelTexts) =>
   h(
     "span",
     { class: "name", title: [metric, ...labelTexts].join(" ") },
-    h("strong", {}, metric),
+    h("strong", {}, breakable(metric)),
     " ",
-    h("span", { class: "muted" }, labelTexts.join(" ")),
+    aside(labelTexts.join(" ")),
   );
 
-/** `shared` labels are shown elsewhere, so they are left out. */
-export function breakoutRow(breakout, spark, shared = {}) {
-  const own = Object.fromEntries(Object.entries(breakout.labels).filter(([name]) => !Object.hasOwn(shared, name)));
-  const undone = breakout.reverted_by && h("span", { class: "return" }, "reverted");
-  return h(
-    "li",
-    {},
+/** Rows may be too narrow for all their labels, so this gives first those that tell a row from the others. */
+export function tellingLabels(items, shared = {}) {
+  const uses = new Map();
+  for (const pair of items.flatMap(({ labels }) => pairs(labels))) uses.set(pair, (uses.get(pair) ?? 0) + 1);
+  return ({ labels }) => pairs(labels, shared).sort((one, other) => uses.get(one) - uses.get(other));
+}
+
+function membersOf({ members, labels }) {
+  if (!members.length) return [];
+  return [
+    `in ${pairs(members[0], labels).join(" ")}`,
+    members.length > 1 ? `and ${counted(members.length - 1, "other")}` : "",
+  ];
+}
+
+/** `spark` gives a breakout's sparkline. Those of one series need not be `named`. */
+export function breakoutRows(breakouts, { spark, shared, named = true }) {
+  const labelsOf = tellingLabels(breakouts, shared);
+  const row = (breakout) =>
     h(
       "a",
-      { class: "row breakout", href: link(`breakouts/${breakout.id}`) },
-      nameOf(breakout.metric, pairs(own)),
-      spark ?? h("span"),
+      { class: `row breakout ${breakout.severity}`, href: link(`breakouts/${breakout.id}`) },
+      named && nameOf(breakout.metric, [...labelsOf(breakout), ...membersOf(breakout)]),
+      spark?.(breakout),
       changeOf(breakout),
-      h("span", { class: "when muted" }, time(breakout.timestamp), undone),
-    ),
+      h(
+        "span",
+        { class: "when muted" },
+        time(breakout.timestamp),
+        breakout.reverted_by && h("span", { class: "return" }, "reverted"),
+      ),
+      h(
+        "span",
+        { class: "why" },
+        [breakout.severity === "minor" && "minor", breakout.reason].filter(Boolean).join(": "),
+      ),
+    );
+  return h(
+    "ul",
+    { class: "rows" },
+    breakouts.map((breakout) => h("li", {}, row(breakout))),
   );
 }
 
@@ -70,8 +104,9 @@ export function breakoutRow(breakout, spark, shared = {}) {
 export function markerList(markers, began) {
   const item = (marker) => {
     const lead = Date.parse(began) - Date.parse(marker.time);
-    const distance = lead ? `${duration(Math.abs(lead))} ${lead > 0 ? "before" : "after"} it began` : "as it began";
-    const when = h("span", { class: "muted" }, time(marker.time), began && `, ${distance}`);
+    const distance =
+      Math.abs(lead) >= 1000 ? `${duration(Math.abs(lead))} ${lead > 0 ? "before" : "after"} it began` : "as it began";
+    const when = aside(time(marker.time), began && `, ${distance}`);
     return h("li", { title: pairs(marker.labels).join(" ") }, h("strong", {}, marker.text), " ", when);
   };
   return markers.length > 0 && h("ul", { class: "markers", "aria-label": "Markers" }, markers.map(item));

@@ -1,5 +1,7 @@
 // Ranges and ticks for a chart's axes.
 
+import { scaleOf } from "./units.js";
+
 const MINUTE = 60_000;
 const DAY = 1440 * MINUTE;
 const TIME_STEPS = [
@@ -34,7 +36,8 @@ export function valueRange(values, levels) {
     [low, high] = [Math.max(low, usualLow - room), Math.min(high, usualHigh + room)];
   }
   const margin = (high / 2 - low / 2) * 0.2 || Math.abs(high) * 0.1 || 1;
-  return [Math.max(low - margin, -Number.MAX_VALUE), Math.min(high + margin, Number.MAX_VALUE)];
+  // What is never negative gets no negative axis.
+  return [Math.max(low - margin, low < 0 ? -Number.MAX_VALUE : -margin / 4), Math.min(high + margin, Number.MAX_VALUE)];
 }
 
 function multiples(low, high, step, most) {
@@ -53,6 +56,12 @@ export function numberTicks([low, high], most, finest = 0) {
   const notation = size >= 1e15 || size < 1e-4 ? "scientific" : size >= 1e5 && digits < 5 ? "compact" : "standard";
   const format = new Intl.NumberFormat("en-US", { notation, maximumSignificantDigits: digits });
   return multiples(low, high, step, most).map((tick) => [tick, format.format(tick)]);
+}
+
+/** Round amounts, all in one multiple of their unit. */
+export function amountTicks([low, high], most, unit) {
+  const [divisor, suffix] = scaleOf(Math.max(-low, high), unit);
+  return numberTicks([low / divisor, high / divisor], most).map(([tick, text]) => [tick * divisor, text + suffix]);
 }
 
 /** Round times of the browser's zone, as `[time, text]`. */

@@ -1,22 +1,21 @@
 // A list of series, each with its window as a sparkline.
 
 import { h } from "./dom.js";
-import { link, nameOf, pairs } from "./parts.js";
-import { figure } from "./words.js";
+import { link, nameOf, tellingLabels } from "./parts.js";
+import { amount, counted } from "./words.js";
+
+const stateOf = ({ alerting, forming, reason }) => (alerting && forming) || reason;
 
 export function seriesRows(items, sparks) {
-  // A row may be too narrow for all its labels, so those that tell it from the others come first.
-  const uses = new Map();
-  for (const pair of items.flatMap(({ labels }) => pairs(labels))) uses.set(pair, (uses.get(pair) ?? 0) + 1);
-  const telling = (labels) => pairs(labels).sort((one, other) => uses.get(one) - uses.get(other));
+  const labelsOf = tellingLabels(items);
   const row = (series) =>
     h(
       "a",
       { class: "row series", href: link(`series/${series.series_id}`) },
-      nameOf(series.metric, telling(series.labels)),
+      nameOf(series.metric, [...labelsOf(series), series.members ? `(${counted(series.members, "member")})` : ""]),
       sparks.ofSeries(series),
-      h("span", { class: "last" }, series.last_value === null ? "" : figure(series.last_value)),
-      h("span", { class: series.alerting ? "reason muted" : "reason waiting" }, series.reason),
+      h("span", { class: "last" }, series.last_value === null ? "" : amount(series.last_value, series.unit)),
+      h("span", { class: series.alerting && !series.forming ? "reason muted" : "reason waiting" }, stateOf(series)),
     );
   return h(
     "ul",

@@ -27,7 +27,7 @@ export function sparks(signal) {
   function loadMore() {
     for (const path of onScreen) {
       const spark = known.get(path);
-      if (loading < AT_ONCE && Date.now() - spark.loaded > FRESH_MS && !signal.aborted) load(path, spark);
+      if (spark && loading < AT_ONCE && Date.now() - spark.loaded > FRESH_MS && !signal.aborted) load(path, spark);
     }
   }
 
@@ -35,7 +35,7 @@ export function sparks(signal) {
     [loading, spark.loaded] = [loading + 1, Date.now()];
     try {
       const reply = await get(path, {}, signal);
-      replace(spark.element, sparkline(livePicture(reply, reply.breakouts ?? [reply.breakout])));
+      replace(spark.element, sparkline(spark.picture(reply)));
     } catch {
       // The row says all that matters without its sparkline.
     }
@@ -44,9 +44,9 @@ export function sparks(signal) {
   }
 
   /** A new `version` has it fetched again at once. */
-  function at(path, version) {
+  function at(path, picture, version) {
     if (!known.has(path)) {
-      known.set(path, { element: h("span", { class: "spark", "data-path": path }), loaded: 0, version });
+      known.set(path, { element: h("span", { class: "spark", "data-path": path }), loaded: 0, picture, version });
       observer.observe(known.get(path).element);
     }
     const spark = known.get(path);
@@ -55,8 +55,16 @@ export function sparks(signal) {
   }
 
   return {
-    ofBreakout: ({ id }) => at(`v1/breakouts/${id}/chart`),
-    ofSeries: ({ series_id, last_timestamp }) => at(`v1/series/${series_id}`, last_timestamp),
+    ofBreakout: ({ id, severity }) =>
+      at(`v1/breakouts/${id}/chart`, (reply) => livePicture(reply, [reply.breakout]), severity),
+    ofSeries: ({ series_id, last_timestamp }) =>
+      at(`v1/series/${series_id}`, (reply) => livePicture(reply, reply.breakouts), last_timestamp),
+    /** For a series that moved at the moment `timestamp`. A window that has left that behind would mislead. */
+    ofMove: (change, timestamp) =>
+      at(`v1/series/${change.series_id}`, (reply) => {
+        const picture = livePicture(reply, [{ ...change, timestamp, detected_at: timestamp }]);
+        return picture.changes.length ? picture : { points: [] };
+      }),
     /** Forgets those that have left the list, and renews the rest where they are stale. */
     renew() {
       for (const [path, { element }] of known) {

@@ -5,20 +5,21 @@ const kept = new Map();
 const keyOf = (name) => `breakoutd ${location.pathname} ${name}`;
 
 export function recall(name) {
+  if (kept.has(name)) return kept.get(name);
   try {
     return sessionStorage.getItem(keyOf(name)) ?? localStorage.getItem(keyOf(name));
   } catch {
-    return kept.get(name) ?? null;
+    return null;
   }
 }
 
 /** A null value forgets it. What is not `lasting` goes with the tab. */
 export function remember(name, value, lasting = true) {
-  kept.set(name, value);
+  kept.delete(name);
   try {
     for (const storage of [sessionStorage, localStorage]) storage.removeItem(keyOf(name));
     if (value !== null) (lasting ? localStorage : sessionStorage).setItem(keyOf(name), value);
   } catch {
-    // `kept` has it.
+    kept.set(name, value);
   }
 }

@@ -34,18 +34,15 @@ export function fileView({ signal, reload }) {
     "label",
     { class: "drop" },
     input,
-    h("strong", {}, "Drop a CSV file here, or choose one"),
+    h("strong", {}, "Drop a CSV or JSON file here, or choose one"),
     h("span", { class: "muted" }, `Times and values, or values alone, up to ${MAX_MIB} MiB. Nothing is stored.`),
   );
 
   async function refresh(attempt) {
     if (chosen === shown) return "Try a file";
     const { file, options } = (shown = chosen);
-    const refuse = (why) =>
-      replace(
-        results,
-        refusal(file, why, options, (more) => open(file, more)),
-      );
+    const retry = (more) => open(file, more);
+    const refuse = (why) => replace(results, refusal(file, why, options, retry));
     zone.classList.add("used");
     if (file.size > MAX_MIB * 2 ** 20) {
       refuse(`It is larger than ${MAX_MIB} MiB. \`breakoutd detect\` takes larger files.`);
@@ -58,10 +55,7 @@ export function fileView({ signal, reload }) {
       );
       const sending = { method: "POST", body: file, signal: attempt };
       const found = await (await request("internal/file", { ...parameters, name: file.name }, sending)).json();
-      replace(
-        results,
-        findings(file, found, options, (more) => open(file, more), signal),
-      );
+      replace(results, findings(file, found, options, retry, signal));
     } catch (error) {
       if (attempt.aborted || error.status === 401) throw error;
       refuse(error.message);
@@ -95,10 +89,8 @@ function settings(text, options, retry) {
 function findings(file, { series, notes, timed }, options, retry, signal) {
   const sum = (count) => series.reduce((total, one) => total + count(one), 0);
   const total = sum((one) => one.breakouts.length);
-  const size = `${counted(
-    sum((one) => one.samples),
-    "sample",
-  )} of ${counted(series.length, "series", "series")}`;
+  const samples = sum((one) => one.samples);
+  const size = `${counted(samples, "sample")} of ${counted(series.length, "series", "series")}`;
   const ignored = !total && " Spikes, cycles and steady trends are ignored on purpose.";
   return [
     h(

@@ -18,7 +18,6 @@ export function incidentView({ id, parameters, signal, reload }) {
   const show = drawnOnChange(body, (incident) =>
     incident
       ? incidentCard(incident, {
-          heading: h("h1", {}, headline(incident)),
           breakouts: incident.breakouts,
           sparks: lines,
           footer: incident.next && moreButton("More breakouts", () => ((wanted += PAGE), reload())),

@@ -4,7 +4,7 @@ import { get, getFirst } from "./api.js";
 import { drawnOnChange, h } from "./dom.js";
 import { BREAKOUT_MENUS, filters } from "./filters.js";
 import { firstSteps } from "./first-steps.js";
-import { headline, incidentCard } from "./incident-card.js";
+import { incidentCard, isMajor } from "./incident-card.js";
 import { link, loading, moreButton, notice } from "./parts.js";
 import { seriesRows } from "./series-rows.js";
 import { sparks } from "./sparks.js";
@@ -13,6 +13,8 @@ import { counted } from "./words.js";
 const PAGE = 10;
 const ROWS_IN_A_CARD = 6;
 const SERIES_BESIDE = 10;
+// One metric on many hosts must not fill the side list, so more are asked for and a few of each are kept.
+const [SERIES_ASKED, OF_ONE_METRIC] = [50, 3];
 // Listing series looks at every one of them, so a flood of breakouts must not repeat it each second.
 const SERIES_FRESH_MS = 8000;
 const HOURS = { "1h": 1, "24h": 24, "7d": 168 };
@@ -29,6 +31,7 @@ export function incidentsView({ parameters, signal, reload }) {
     section: "",
     parameters,
     menus: MENUS,
+    switches: { minor: "Minor too" },
     onChange() {
       [wanted, series.asked] = [PAGE, 0];
       reload();
@@ -39,38 +42,48 @@ export function incidentsView({ parameters, signal, reload }) {
     h("aside", { class: "card", "aria-label": "Series" }),
   ];
 
-  function card(incident, selection) {
+  function card(incident, selection, minor) {
     const href = link(`incidents/${incident.id}`, selection);
-    const hidden = incident.count - ROWS_IN_A_CARD;
-    return incidentCard(incident, {
-      heading: h("h2", {}, h("a", { href }, headline(incident))),
-      breakouts: incident.breakouts.slice(0, ROWS_IN_A_CARD),
-      sparks: lines,
-      footer:
-        hidden > 0 && h("a", { class: "more", href, "data-key": `more ${href}` }, counted(hidden, "more breakout")),
-    });
+    const wanted = minor || !incident.major ? incident.breakouts : incident.breakouts.filter(isMajor);
+    const breakouts = wanted.slice(0, ROWS_IN_A_CARD);
+    const majors = incident.major - breakouts.filter(isMajor).length;
+    const minors = incident.count - breakouts.length - majors;
+    const rest = [
+      majors > 0 && counted(majors, "more major breakout"),
+      minors > 0 && counted(minors, "minor breakout"),
+    ];
+    const text = rest.filter(Boolean).join(" and ");
+    const footer = text && h("a", { class: "more", href, "data-key": `more ${href}` }, text);
+    return incidentCard(incident, { href, breakouts, sparks: lines, footer });
   }
 
-  const showIncidents = drawnOnChange(list, ({ page, selection, isFiltered, hasSeries }) => {
-    if (!page.items.length) return nothing(isFiltered, hasSeries);
-    const older = () => ((wanted += PAGE), reload());
-    return [page.items.map((incident) => card(incident, selection)), page.next && moreButton("Older incidents", older)];
+  const showIncidents = drawnOnChange(list, ({ page, values, isFiltered, hasSeries }) => {
+    if (!page.items.length) return nothing(values, isFiltered, hasSeries);
+    const { within, minor, ...selection } = values;
+    const older = page.next && moreButton("Older incidents", () => ((wanted += PAGE), reload()));
+    return [page.items.map((incident) => card(incident, selection, minor)), older];
   });
   const showSeries = drawnOnChange(beside, ({ items, search }) => [
-    h("header", { class: "title" }, h("h2", {}, "Series"), h("a", { href: link("series", search) }, "See all")),
+    h(
+      "header",
+      { class: "title" },
+      h("h2", {}, "Series on the move"),
+      h("a", { href: link("series", search) }, "See all"),
+    ),
     seriesRows(items, lines),
   ]);
 
   async function refresh(signal) {
-    const { within, ...selection } = filter.values;
+    const { within, minor, ...selection } = filter.values;
     const search = { q: selection.q, metric: selection.metric, label: selection.label };
     const since = within && new Date(Date.now() - HOURS[within] * 3_600_000).toISOString();
-    const page = await getFirst(wanted, "v1/incidents", { ...selection, since }, signal);
-    const state = { page, selection, isFiltered: filter.isSet() };
+    const page = await getFirst(wanted, "v1/incidents", { ...selection, since, severity: !minor && "major" }, signal);
+    const state = { page, values: filter.values, isFiltered: filter.isSet() };
     // Incidents come from any replica's own index, so they show even while series cannot be listed.
     if (page.items.length) showIncidents(state);
     if (!series.items.length || Date.now() - series.asked > SERIES_FRESH_MS) {
-      series = { ...(await get("v1/series", { ...search, limit: SERIES_BESIDE }, signal)), asked: Date.now() };
+      const notable = await get("v1/series", { ...search, order: "notable", limit: SERIES_ASKED }, signal);
+      series = { items: varied(notable.items), asked: Date.now() };
     }
     if (!page.items.length) showIncidents({ ...state, hasSeries: series.items.length > 0 });
     beside.hidden = !series.items.length;
@@ -85,9 +98,25 @@ export function incidentsView({ parameters, signal, reload }) {
   return { elements: [heading, filter.element, h("div", { class: "columns" }, list, beside)], refresh };
 }
 
-function nothing(isFiltered, hasSeries) {
-  if (isFiltered) return notice("No breakouts match", h("p", {}, h("a", { href: link("") }, "Clear the filters")));
-  if (!hasSeries) return firstSteps();
-  const why = "Spikes, daily cycles and steady trends are ignored on purpose. A lasting change will appear here.";
-  return notice("No breakouts", h("p", { class: "muted" }, why));
+function varied(series) {
+  const byMetric = Map.groupBy(series, ({ metric }) => metric);
+  return series.filter((one) => byMetric.get(one.metric).indexOf(one) < OF_ONE_METRIC).slice(0, SERIES_BESIDE);
+}
+
+function nothing(values, isFiltered, hasSeries) {
+  if (!isFiltered && !hasSeries) return firstSteps();
+  const button = (text, parameters) => h("a", { class: "button", href: link("", parameters) }, text);
+  const why = values.minor
+    ? "Spikes, daily cycles and steady trends are ignored on purpose. A lasting change will appear here."
+    : "A lasting change is major when it is large for its series, and new to it. It will appear here.";
+  return notice(
+    `No ${values.minor ? "" : "major "}breakouts${isFiltered ? " match" : ""}`,
+    !isFiltered && h("p", { class: "muted" }, why),
+    h(
+      "p",
+      { class: "actions" },
+      !values.minor && button("Show minor ones", { ...values, minor: true }),
+      isFiltered && button("Clear the filters", { minor: values.minor }),
+    ),
+  );
 }

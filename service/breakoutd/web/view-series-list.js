@@ -9,11 +9,12 @@ import { seriesRows } from "./series-rows.js";
 import { sparks } from "./sparks.js";
 
 const PAGE = 50;
+const MENUS = { order: ["Order", { "": "By name", notable: "On the move" }] };
 
 export function seriesListView({ parameters, signal, reload }) {
   let wanted = PAGE;
   const lines = sparks(signal);
-  const filter = filters({ section: "series", parameters, onChange: () => ((wanted = PAGE), reload()) });
+  const filter = filters({ section: "series", parameters, menus: MENUS, onChange: () => ((wanted = PAGE), reload()) });
   const list = h("div", {}, loading());
   const show = drawnOnChange(list, ({ items, next, isFiltered }) => {
     if (!items.length) return isFiltered ? notice("No series match") : firstSteps();
@@ -22,7 +23,8 @@ export function seriesListView({ parameters, signal, reload }) {
   });
 
   async function refresh(signal) {
-    show({ ...(await getFirst(wanted, "v1/series", filter.values, signal)), isFiltered: filter.isSet() });
+    const page = await getFirst(wanted, "v1/series", filter.values, signal);
+    show({ ...page, isFiltered: filter.isSet() });
     lines.renew();
     return "Series";
   }

@@ -1,92 +1,96 @@
-// One series: its window, what was learned of it, and its breakouts.
+// One series: its window and history, what is forming in it, what was learned of it, and its breakouts.
 
 import { get } from "./api.js";
-import { chart } from "./chart.js";
+import { detailCard, MARKERS_LISTED } from "./detail.js";
 import { drawnOnChange, h } from "./dom.js";
-import { age, badge, breakoutRow, changeOf, chips, facts, link, markerList, time } from "./parts.js";
-import { livePicture } from "./picture.js";
-import { counted, duration, figure, inWords, sentence } from "./words.js";
+import { age, aside, badge, breakoutRows, changeOf, chips, facts, link, markerList, pairs, time } from "./parts.js";
+import { historyPicture, livePicture } from "./picture.js";
+import { amount, counted, inWords, sentence } from "./words.js";
 
-const MARKERS_LISTED = 5;
+const DROPS = { late: "came late", repeated: "repeated", ahead: "dated ahead" };
 
 export function seriesView({ id, signal }) {
-  const plot = chart(signal);
-  const [head, foot, history] = [h("header"), h("footer"), h("div")];
-  const card = h("article", { class: "card detail", hidden: true }, head, plot.element, foot);
-  const showHead = drawnOnChange(head, ({ metric, labels, alerting, reason, latest }) => [
-    h(
-      "div",
-      { class: "title" },
-      badge(alerting ? "" : "waiting", sentence(reason)),
-      h("h1", {}, metric),
-      chips(labels, "series"),
-    ),
-    h(
-      "p",
-      { class: "verdict" },
-      latest ? verdict(latest) : h("span", { class: "muted" }, "No breakout in this window"),
-    ),
-  ]);
-  const showFoot = drawnOnChange(foot, (series) => [
+  const card = detailCard(signal, head, (series) => [
     markerList(series.markers.slice(0, MARKERS_LISTED)),
     learned(series),
   ]);
-  const showHistory = drawnOnChange(
-    history,
+  const list = h("div");
+  const showBreakouts = drawnOnChange(
+    list,
     (breakouts) =>
       breakouts.length > 0 &&
       h(
         "section",
-        { class: "card" },
+        { class: "card own" },
         h("header", {}, h("h2", {}, "Breakouts")),
-        h(
-          "ul",
-          { class: "rows" },
-          breakouts.map((breakout) => breakoutRow(breakout, null, breakout.labels)),
-        ),
+        breakoutRows(breakouts, { named: false }),
       ),
   );
 
   async function refresh(signal) {
-    const series = await get(`v1/series/${id}`, {}, signal);
-    const { metric, labels, alerting, reason, breakouts } = series;
-    const picture = livePicture(series, breakouts);
-    const latest = picture.changes.at(-1);
-    card.hidden = false;
-    showHead({ metric, labels, alerting, reason, latest });
-    plot.show(picture, `${metric} ${latest ? inWords(latest) : "has no breakout in this window"}`);
-    showFoot(series);
-    showHistory(breakouts);
+    const { points, history, breakouts: events, ...series } = await get(`v1/series/${id}`, {}, signal);
+    const breakouts = events.map((one) => ({
+      ...one,
+      reverted_by: events.find(({ reverts }) => reverts === one.id)?.id,
+    }));
+    const { metric, labels, alerting, reason, forming, markers, unit } = series;
+    const picture = livePicture({ points, markers, unit }, breakouts);
+    // Whether it reports now is for the badge to say, so a silence that has ended is no headline.
+    const latest = picture.changes.findLast((one) => one.kind !== "silence" || !(one.reverts || one.reverted_by));
+    const majors = breakouts.filter(({ severity }) => severity === "major");
+    card.show({
+      head: { metric, labels, alerting, reason, forming, latest },
+      foot: series,
+      picture,
+      history: historyPicture({ points, history, unit }, majors),
+      description: `${metric} ${latest ? inWords(latest) : "has no breakout in this window"}`,
+    });
+    showBreakouts(breakouts);
     return metric;
   }
 
   const back = h("a", { class: "back", href: link("series") }, "All series");
-  return { elements: [back, h("div", { class: "stack" }, card, history)], refresh };
+  return { elements: [back, h("div", { class: "stack" }, card.element, list)], refresh };
 }
 
-const verdict = (breakout) => [
-  changeOf(breakout),
-  " ",
+const head = ({ metric, labels, alerting, reason, forming, latest }) => [
   h(
-    "small",
-    { class: "muted" },
-    "Began ",
-    time(breakout.timestamp),
-    ", confirmed ",
-    duration(breakout.confirmed - breakout.began),
-    " later",
+    "div",
+    { class: "title" },
+    badge(alerting ? "" : "waiting", sentence(reason)),
+    h("h1", {}, metric),
+    chips(labels, "series"),
   ),
+  forming && h("p", { class: "forming waiting" }, h("strong", {}, "Not yet a breakout"), `: ${forming}`),
+  latest && h("p", { class: "verdict" }, changeOf(latest)),
+  latest
+    ? h(
+        "p",
+        { class: "why" },
+        h("strong", {}, sentence(latest.severity)),
+        latest.reason && `: ${latest.reason}`,
+        latest.kind !== "silence" && aside(". Began ", time(latest.timestamp), "."),
+      )
+    : !forming && h("p", { class: "muted" }, "No breakout in this window"),
 ];
 
-function learned({ last_value, last_timestamp, samples, reading, learned, smallest_change }) {
-  const known = (value, unit = "") => value !== null && figure(value) + unit;
+function learned(series) {
+  const { metric, labels, unit, last_value, last_timestamp, samples, reading, learned, smallest_change, members } =
+    series;
+  const known = (value) => value !== null && amount(value, unit);
+  const drops = Object.entries(series.dropped).map(
+    ([why, count]) => `${count.toLocaleString("en-US")} ${DROPS[why] ?? why}`,
+  );
+  const toMembers = link("series", { metric, label: pairs(labels) });
   return facts([
-    ["Latest", last_timestamp && [figure(last_value), h("span", { class: "muted" }, age(last_timestamp))]],
-    ["Would alert on", smallest_change !== null && `a lasting ±${figure(smallest_change)}`],
+    ["Latest", last_timestamp && [known(last_value), aside(age(last_timestamp))]],
+    ["Would report", smallest_change > 0 && `a lasting ±${known(smallest_change)}`],
     ["Level", known(learned.level)],
     ["Noise", known(learned.noise)],
-    ["Trend", Boolean(learned.trend_per_hour) && known(learned.trend_per_hour, " an hour")],
+    ["Trend", Boolean(learned.trend_per_hour) && `${known(learned.trend_per_hour)} an hour`],
     ["Cycle", learned.cycle],
-    ["Read as", [reading, h("span", { class: "muted" }, counted(samples, "sample"))]],
+    ["Read as", [reading, aside(counted(samples, "sample"))]],
+    ["Merged from", members !== null && h("a", { href: toMembers }, counted(members, "member"))],
+    ["Samples dropped", drops.join(", ")],
   ]);
 }

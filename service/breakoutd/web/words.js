@@ -1,9 +1,11 @@
 // Figures, times and breakouts in words. notify/wording.py says the same of a breakout in notifications.
 
+import { scaleOf } from "./units.js";
+
 const LEADS = { shift: "", ramp: "ramp ", spread: "spread " };
 const FEWEST_DIGITS = 3;
 const MOST_DIGITS = 15;
-const UNITS = [
+const LENGTHS = [
   ["d", 86_400_000],
   ["h", 3_600_000],
   ["min", 60_000],
@@ -13,42 +15,56 @@ const UNITS = [
 const fixed = (value, places) =>
   value.toLocaleString("en-US", { minimumFractionDigits: places, maximumFractionDigits: places });
 
-export function figure(value, digits = FEWEST_DIGITS) {
+function figure(value, digits) {
   if (!value) return value === 0 ? "0" : "unknown";
   const scientific = value.toExponential(digits - 1);
   const exponent = Number(scientific.split("e")[1]);
   return exponent < -5 || exponent >= 15 ? scientific : fixed(value, Math.max(0, digits - 1 - exponent));
 }
 
+/** Such as "1.39 GB". */
+export function amount(value, unit, digits = FEWEST_DIGITS) {
+  const [divisor, suffix] = scaleOf(Math.abs(value), unit);
+  return figure(value / divisor, digits) + suffix;
+}
+
 /** The medians before and after, with as many digits as it takes to tell them apart. */
-export function figures({ before, after }) {
+export function figures({ before, after, unit }) {
+  const both = (digits) => [amount(before, unit, digits), amount(after, unit, digits)];
   let digits = FEWEST_DIGITS;
-  while (digits < MOST_DIGITS && figure(before, digits) === figure(after, digits)) digits += 1;
-  return [figure(before, digits), figure(after, digits)];
+  while (before !== after && digits < MOST_DIGITS && new Set(both(digits)).size === 1) digits += 1;
+  return both(digits);
 }
 
 /** Such as "up 53%". */
-export function change({ kind = "shift", reverts, direction, relative_change }) {
+export function change({ kind = "shift", reverts, reverted_by, direction, relative_change }) {
+  if (kind === "silence") return reverts ? "is back" : reverted_by ? "went silent" : "has sent nothing";
   const share = Math.abs(relative_change ?? 0);
   const size = share >= 0.01 && share < 1000 ? ` ${fixed(100 * share, 0)}%` : "";
   return `${LEADS[kind]}${reverts ? "back " : ""}${direction}${size}`;
 }
 
-export const fromTo = (breakout) => `from ${figures(breakout).join(" to ")}`;
+/** What follows `change`, if anything: "from 41.2 ms to 63.0 ms". */
+export function extent(breakout) {
+  if (breakout.kind !== "silence") return `from ${figures(breakout).join(" to ")}`;
+  return breakout.reverts || breakout.reverted_by ? "" : `since ${moment(Date.parse(breakout.timestamp))}`;
+}
 
-/** Such as "up 53%, from 41.2 to 63.0". */
-export const inWords = (breakout) => `${change(breakout)}, ${fromTo(breakout)}`;
+export const jointOf = ({ kind }) => (kind === "silence" ? " " : ", ");
+
+/** Such as "up 53%, from 41.2 ms to 63.0 ms". */
+export const inWords = (breakout) => [change(breakout), extent(breakout)].filter(Boolean).join(jointOf(breakout));
 
 export const counted = (count, one, many = `${one}s`) => `${fixed(count, 0)} ${count === 1 ? one : many}`;
 
-export const sentence = (text) => text[0].toUpperCase() + text.slice(1);
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** Such as "2 min 50 s". */
 export function duration(milliseconds, parts = 2) {
-  const first = UNITS.findIndex(([, size]) => milliseconds >= size);
+  const first = LENGTHS.findIndex(([, size]) => milliseconds >= size);
   if (first < 0) return `${Math.round(milliseconds)} ms`;
   let rest = milliseconds;
-  const amounts = UNITS.slice(first, first + parts).map(([unit, size]) => {
+  const amounts = LENGTHS.slice(first, first + parts).map(([unit, size]) => {
     const amount = Math.floor(rest / size);
     rest -= amount * size;
     return amount && `${fixed(amount, 0)} ${unit}`;

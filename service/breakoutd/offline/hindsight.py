@@ -4,6 +4,7 @@ import multiprocessing
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -95,10 +96,13 @@ def analysed_on_every_core(columns: list[Analysed], find: Finder) -> Iterator[An
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     work = sum(len(column.values) + SERIES_COST for column in columns)
     workers = min(cores, len(columns), work // WORTH_A_PROCESS)
-    if workers < 2:
+    pool = None
+    with suppress(OSError, NotImplementedError):  # A sandbox may have no semaphores.
+        if workers > 1 and not multiprocessing.current_process().daemon:
+            pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), follow_parent)
+    if pool is None:
         yield from (analysed(column, find) for column in columns)
         return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), follow_parent)
     try:
         found = pool.map(
             partial(find_in_time, find), *zip(*((each.times, each.values) for each in columns), strict=True)

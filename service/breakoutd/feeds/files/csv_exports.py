@@ -52,6 +52,10 @@ EXPORTERS: dict[str, Callable[[list[Column], FileOptions], Reading]] = {
 """By how the headings start, each with a comma after it."""
 
 
+def is_exported(names: list[str]) -> bool:
+    return any(re.match(pattern, ",".join([*names, ""])) for pattern in EXPORTERS)
+
+
 def as_exported(columns: list[Column], options: FileOptions) -> Reading:
     names = "".join(f"{column.name}," for column in columns)
     for pattern, read in EXPORTERS.items():

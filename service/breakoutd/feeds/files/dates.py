@@ -39,9 +39,14 @@ SERIAL_1970, SERIAL_2100 = 25_569, 73_051
 COMPACT_FORMATS = {4: "%Y", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 HEADING_OFFSET = re.compile(
-    r"(?:UTC|GMT|[(\[]) ?(?P<sign>[-+−]) ?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d)", re.IGNORECASE
+    r"(?:UTC|GMT|[(\[]|(?:^| )(?=[-+−]\d\d:?\d\d\b)) ?"
+    r"(?P<sign>[-+−]) ?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d)",
+    re.IGNORECASE,
 )
 VAGUE_ZONES = frozenset({"cst", "ist", "bst", "pacific", "eastern", "central", "mountain"})
+ABBREVIATION = re.compile(r"(?<=[(\[])[A-Z]{1,3}T(?=[)\]])")
+"""As in "Time (SGT)"."""
+WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
 
 def read_times(column: Column, options: FileOptions, notes: list[str]) -> tuple[Times, Flags]:
@@ -194,15 +199,24 @@ def zone_of_heading(heading: str, notes: list[str]) -> tzinfo | None:
     for name in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w-]+)+", heading) if zone is None else ():
         with contextlib.suppress(UserError):  # It may be "Date/Time".
             zone = find_zone(name)
-    for word in re.findall(r"[a-z]{3,}", heading.lower())[1:] if zone is None else ():
-        if word in ZONE_HOURS:
-            zone = timezone(timedelta(hours=ZONE_HOURS[word]))
-        elif word in VAGUE_ZONES:
+    words = WORD.findall(heading) if zone is None else []
+    for word in words[1:] or words:  # The first may be short for something else, as in "est_time".
+        if word.lower() in ZONE_HOURS:
+            zone = zone or timezone(timedelta(hours=ZONE_HOURS[word.lower()]))
+        elif word.lower() in VAGUE_ZONES or word in ABBREVIATION.findall(heading):
             raise UserError(f"The heading {quote(heading)} does not name one time zone. Pass --timezone.")
     if zone is None or zone.utcoffset(None) == timedelta():
         return None
     notes.append(f"Times are read in {zone}, as their heading says. If that is wrong, pass --timezone.")
     return zone
+
+
+def names_zone(heading: str) -> bool:
+    """Whether it names a zone other than UTC, clearly or not."""
+    try:
+        return zone_of_heading(heading, []) is not None
+    except UserError:
+        return True
 
 
 def to_utc(times: Times, series: NDArray[np.int32], zone: tzinfo) -> Times:

@@ -9,7 +9,16 @@ from typing import Any
 
 from breakoutd.errors import UserError
 from breakoutd.feeds.files.options import FileOptions
-from breakoutd.feeds.files.shape import Holds, Row, has_figure, holds, is_comment, is_filled, is_one_comma_column
+from breakoutd.feeds.files.shape import (
+    Holds,
+    Row,
+    has_figure,
+    has_time,
+    holds,
+    is_comment,
+    is_filled,
+    is_one_comma_column,
+)
 from breakoutd.feeds.reasons import quote
 
 HEAD_ROWS = 200
@@ -45,7 +54,8 @@ def _find_delimiter(data: bytes, options: FileOptions) -> str:
     votes = {}
     for delimiter in DELIMITERS:
         rows = [row for row in head(blocks(data, 0, len(data)), delimiter) if len(row) > 1 and not is_comment(row)]
-        votes[delimiter] = sum(map(has_figure, rows))
+        # A split that leaves a time in one piece counts double: text may hold a figure after a semicolon too.
+        votes[delimiter] = sum(map(has_figure, rows)) + sum(map(has_time, rows))
     texts = [line for line in lines if holds(line) == Holds.TEXT]
     votes[NO_DELIMITER] = len(lines) - len(texts)
     unquoted = b'"' not in data[:4096]

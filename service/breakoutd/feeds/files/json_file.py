@@ -14,6 +14,7 @@ from breakoutd.feeds.files.json_exports import read_export
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.tabular import Table, read_samples
 from breakoutd.feeds.json_items import is_object
+from breakoutd.feeds.reasons import quote
 from breakoutd.feeds.recognise import HEAD
 
 Record = dict[Any, Any]
@@ -104,7 +105,7 @@ def _rows_of(item: Record, context: Record, long: int) -> Iterator[Record]:
         yield item | context
         return
     if all(map(_is_indexed, item.values())):
-        for index in next(iter(item.values())):
+        for index in dict.fromkeys(index for cells in item.values() for index in cells):
             yield {"": index} | {name: cells.get(index) for name, cells in item.items()} | context
         return
     fields = dict(_flat(item, ""))
@@ -112,6 +113,11 @@ def _rows_of(item: Record, context: Record, long: int) -> Iterator[Record]:
     lists = {key: value for key, value in fields.items() if isinstance(value, list) and len(value) >= long}
     nested = {key: value for key, value in lists.items() if isinstance(value[0], list | dict)}
     inner = context | {key: value for key, value in fields.items() if isinstance(value, str)}
+    # The number of a shard or a core goes in as text, which is a label only if it tells series apart.
+    if "section" not in fields and (
+        numerals := [f"{key}={value}" for key, value in fields.items() if type(value) is int]
+    ):
+        inner["section"] = " ".join([context.get("section", ""), *numerals]).strip()
     if nested:
         longest = max(map(len, nested.values()))
         nested = {key: rows for key, rows in nested.items() if len(rows) >= min(longest, LONG)}
@@ -121,6 +127,9 @@ def _rows_of(item: Record, context: Record, long: int) -> Iterator[Record]:
     elif lists:
         longest = max(map(len, lists.values()))
         columns = {key: cells for key, cells in lists.items() if len(cells) == longest}
+        for key, cells in lists.items():
+            if longest / 2 < len(cells) < longest and not isinstance(cells[0], str):
+                raise UserError(f"The list {quote(key)} has {len(cells):,} values, but another has {longest:,}.")
         yield from (dict(zip(columns, row, strict=True)) | inner for row in zip(*columns.values(), strict=True))
     else:
         yield fields | context

@@ -9,6 +9,7 @@ import numpy as np
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import headings, numbers
 from breakoutd.feeds.files.column import Column
+from breakoutd.feeds.files.dates import names_zone
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.shape import Holds, holds
 from breakoutd.feeds.files.spellings import is_time_of_day
@@ -73,7 +74,8 @@ def find_layout(columns: list[Column], options: FileOptions) -> Layout:
     free = [column for column in free if column is not time]
     if time and (clock := _find_clock(time, free)):
         free.remove(clock)
-        time = replace(time, texts=np.strings.add(np.strings.add(time.cells(), " "), clock.cells()), codes=None)
+        texts = np.strings.add(np.strings.add(time.cells(), " "), clock.cells())
+        time = replace(time, name=clock.name if names_zone(clock.name) else time.name, texts=texts, codes=None)
 
     metric = metric or _find_metric(free, kinds)
     free = [column for column in free if column is not metric]

@@ -8,6 +8,8 @@ from itertools import takewhile
 
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import headings, numbers
+from breakoutd.feeds.files.csv_exports import is_exported
+from breakoutd.feeds.files.dates import names_zone
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.spellings import is_date
 from breakoutd.feeds.reasons import quote
@@ -55,6 +57,10 @@ def _is_error_cell(cell: str) -> bool:
 
 def has_figure(row: Row) -> bool:
     return any(holds(cell) not in (Holds.NOTHING, Holds.TEXT) for cell in row[:HEAD_COLUMNS])
+
+
+def has_time(row: Row) -> bool:
+    return any(holds(cell) in (Holds.DATE, Holds.UNIX_TIME) for cell in row[:HEAD_COLUMNS])
 
 
 def _most(answers: Iterator[bool]) -> bool:
@@ -112,12 +118,19 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
         above = [i for i in above if not is_comment(head[i])]
     if not above:
         return start, [], [""] * max(width, *(len(row) for row in body))
-    place = (named or above)[-1]
+    # An exporter's own headings outrank any row that was added to them.
+    place = ([i for i in above if is_exported(head[i])] or named or above)[-1]
     names = [headings.tidy(cell) for cell in head[place]]
     names[0] = names[0].removeprefix("#").strip()
     stack = _rows_of_headings(head, place, start, width)
-    if len(stack) > 1 and len(set(names[1:width]) - {"", names[0]}) < width - 1:
+    alike = len(set(names[1:width]) - {"", names[0]}) < width - 1
+    labelled = any(headings.LABEL.fullmatch(headings.plain(row[0])) and len(set(row[1:]) - {""}) > 1 for row in stack)
+    if len(stack) > 1 and (alike or (labelled and has_time(head[start][:1]))):
         names = _stacked_names(stack, names)
+    for at, cell in enumerate(head[start][: min(len(names), HEAD_COLUMNS)]):
+        zones = [row[at] for row in stack if at < len(row) and holds(cell) == Holds.DATE and names_zone(row[at])]
+        if zones and not names_zone(names[at]):
+            names[at] += f" ({zones[0]})"
     # A first row that is only dirty or empty is still a row.
     while start - 1 > place and is_filled(head[start - 1]) and _is_dirty_data(head[start - 1]):
         start -= 1
@@ -125,14 +138,13 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
 
 
 def _rows_of_headings(head: list[Row], place: int, start: int, width: int) -> list[Row]:
-    """The full rows of text that touch the row of headings at `place`."""
+    """The full rows of text next to the row of headings at `place`. Empty rows between them do not count."""
 
     def is_heading(row: Row) -> bool:
-        dated = any(holds(cell) in (Holds.DATE, Holds.UNIX_TIME) for cell in row[:HEAD_COLUMNS])
-        return len(row) >= width and is_filled(row) and not is_comment(row) and not dated
+        return len(row) >= width and not is_comment(row) and not has_time(row)
 
-    above = list(takewhile(lambda row: is_heading(row) and is_filled(row[1:]), reversed(head[:place])))
-    rows = [*reversed(above), head[place], *takewhile(is_heading, head[place + 1 : start])]
+    above = list(takewhile(lambda row: is_heading(row) and is_filled(row[1:]), filter(is_filled, head[:place][::-1])))
+    rows = [*reversed(above), head[place], *takewhile(is_heading, filter(is_filled, head[place + 1 : start]))]
     return [[headings.tidy(cell) for cell in row] for row in rows]
 
 
@@ -173,7 +185,7 @@ def _is_dirty_data(row: Row) -> bool:
 def names_columns(row: Row, width: int) -> bool:
     cells = [cell for cell in row[:HEAD_COLUMNS] if cell.strip()]
     known = any(map(headings.is_known, cells))
-    return known and len(cells) >= min(2, width) and not any(holds(c) in (Holds.DATE, Holds.UNIX_TIME) for c in cells)
+    return known and len(cells) >= min(2, width) and not has_time(cells)
 
 
 def _data_test(body: list[Row], width: int) -> Callable[[Row], bool]:

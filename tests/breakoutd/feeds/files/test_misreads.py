@@ -3,7 +3,22 @@
 import pytest
 
 from breakoutd.errors import UserError
-from tests.breakoutd.feeds.files.test_exports import ISO, LOW, UNIX, json_lines, read, rows
+from tests.breakoutd.feeds.files.test_exports import (
+    BOTH,
+    HIGH,
+    ISO,
+    LOW,
+    TIMES,
+    UNIX,
+    A,
+    B,
+    json_lines,
+    later,
+    name,
+    read,
+    rows,
+    series,
+)
 
 SPARSE = [value if at % 3 == 0 else None for at, value in enumerate(LOW)]
 
@@ -26,3 +41,82 @@ def test_a_file_that_is_mostly_gaps_gives_no_all_clear(content):
 def test_columns_that_take_turns_have_lost_nothing():
     text = "".join(f"{time},{',' * (at % 3)}5{',' * (2 - at % 3)}\n" for at, time in enumerate(ISO))
     assert read("time,a,b,c\n" + text).blank == 0
+
+
+LOCAL = rows("{:%m/%d/%Y %H:%M},{}", TIMES, LOW)
+PERFMON = "(PDH-CSV 4.0) (Pacific Standard Time)(480),cpu\n"
+SERVICES = {name("ms", service="cart"): A, name("ms", service="search"): B}
+SHAPES = {
+    "a title alone": (
+        "time,ms\nweb1\n" + rows("{0},{1}") + "web2\n" + rows("{0},{2}"),
+        {name("ms", section="web1"): A, name("ms", section="web2"): B},
+    ),
+    "unknown headings, and time goes on": (
+        "when,cpu\n" + rows("{},{}", UNIX, LOW) + "at,mem\n" + rows("{},{}", [time + 1800 for time in UNIX], HIGH),
+        {"cpu": A, "mem": later(B, 1800)},
+    ),
+    "unknown headings, with time not first": (
+        "cpu,when\n" + rows("{1},{0}") + "mem,at\n" + rows("{1},{0}"),
+        {"cpu": A, "mem": A},
+    ),
+    "a blank line among headings": ("service,cart,search\n\ntime,ms,ms\n" + rows("{},{},{}"), SERVICES),
+    "an empty row among headings": ("service,cart,search\n,,\ntime,ms,ms\n" + rows("{},{},{}"), SERVICES),
+    "labels above different metrics": (
+        "service,cart,search\nmetric,cpu,mem\ntime,,\n" + rows("{},{},{}"),
+        {name("cpu", service="cart"): A, name("mem", service="search"): B},
+    ),
+    "a figure after a semicolon": ("time,cpu,mem,text\n" + rows("{},{},{},ok; 3 retries"), BOTH),
+    "units under perfmon": (PERFMON + ",%\n" + LOCAL, {"cpu": later(A, 8 * 3600)}),
+    "names under perfmon": (PERFMON + "Time,load\n" + LOCAL, {"cpu": later(A, 8 * 3600)}),
+    "a zone among the units": ("time,cpu\nPST,%\n" + LOCAL, {"cpu": later(A, 8 * 3600)}),
+    "a zone over the clock": ("Date,Time (PST),cpu\n" + LOCAL.replace(" ", ","), {"cpu": later(A, 8 * 3600)}),
+    **{
+        heading: (f"{heading},cpu\n" + LOCAL, {"cpu": later(A, hours * 3600)})
+        for heading, hours in {"ts_pst": 8, "timestampPST": 8, "PST": 8, "Time +02:00": -2, "est_time": 0}.items()
+    },
+    "lists that only a number tells apart": (
+        [
+            {"shard": shard, "points": [{"at": time, "ms": value} for time, value in zip(ISO, values, strict=True)]}
+            for shard, values in enumerate([LOW, HIGH])
+        ],
+        {name("ms", section="shard=0"): A, name("ms", section="shard=1"): B},
+    ),
+    "columns with different times": (
+        {"cpu": dict(zip(ISO[:15], LOW, strict=False)), "mem": dict(zip(ISO, HIGH, strict=True))},
+        {"cpu": A[:15], "mem": B},
+    ),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_each_shape_gives_its_series(shape):
+    content, expected = SHAPES[shape]
+    assert series(content) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("latency\n" + rows("{1}") + "throughput\n" + rows("{2}"), "Line 32: the values jump at 'throughput'"),
+        ("Time (SGT),cpu\n" + LOCAL, "does not name one time zone"),
+        ({"cpu": LOW, "mem": HIGH[1:]}, "'mem' has 29 values, but another has 30"),
+    ],
+    ids=range(3),
+)
+def test_what_could_mean_two_things_is_refused(content, cause):
+    with pytest.raises(UserError, match=cause):
+        read(content)
+
+
+@pytest.mark.parametrize(("word", "rest"), [("oops", LOW), ("timeout", HIGH)])
+def test_a_damaged_row_heads_no_table(word, rest):
+    contents = read("latency\n" + rows("{1}") + f"{word}\n" + rows("{}", rest))
+    assert (len(contents.batch.series), contents.batch.values.tolist()) == (1, LOW + rest)
+
+
+def test_a_native_histogram_is_not_skipped_in_silence():
+    results = [
+        {"metric": {"__name__": "up"}, "values": [[UNIX[0], "1"]]},
+        {"metric": {"__name__": "h"}, "histograms": []},
+    ]
+    assert "native histogram 'h'" in read(results).notes[0]

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -160,6 +161,14 @@ def test_any_number_of_processes_gives_the_same_answer(csv, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(3), raising=False)
     monkeypatch.setattr(hindsight, "ProcessPoolExecutor", lambda *how: pools.append(how) or ProcessPoolExecutor(*how))
     assert (lines(path), len(alone), pools[0][0]) == (alone, 4, 3)
+    monkeypatch.setattr(hindsight, "ProcessPoolExecutor", Mock(side_effect=OSError("no semaphores")))
+    assert lines(path) == alone
+
+
+def test_a_file_that_is_mostly_gaps_gives_breakouts_but_no_all_clear(csv):
+    assert len(lines(csv("cpu", zip([*STEP, *["n/a"] * 300], strict=True)))) == 1
+    with pytest.raises(UserError, match="Most of the file was skipped: 300 values"):
+        detect(csv("cpu", zip([*STEP[:100], *["n/a"] * 300], strict=True)))
 
 
 @pytest.mark.parametrize(

@@ -111,11 +111,14 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
     recurring = {(at, cell) for row in body for at, cell in enumerate(row[:HEAD_COLUMNS]) if holds(cell) == Holds.TEXT}
     while start > 1 and start - 1 not in named and not recurring.isdisjoint(enumerate(head[start - 1])):
         start -= 1
+    # In a single column, a gap at the top would pass for the heading.
+    while width == 1 and start and is_filled(row := head[start - 1]) and _is_dirty_data(row) and not has_figure(row):
+        start -= 1
     above = [i for i in range(start) if sum(map(bool, map(str.strip, head[i]))) >= min(2, width)]
     above = above or [i for i in range(start) if len(head[i]) == width and head[i][-1].strip()]
     named = [i for i in named if i < start]
     if not named:
-        above = [i for i in above if not is_comment(head[i])]
+        above = [i for i in above if not is_comment(head[i]) and not all(map(numbers.is_missing, head[i]))]
     if not above:
         return start, [], [""] * max(width, *(len(row) for row in body))
     # An exporter's own headings outrank any row that was added to them.
@@ -126,7 +129,11 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
     alike = len(set(names[1:width]) - {"", names[0]}) < width - 1
     labelled = any(headings.LABEL.fullmatch(headings.plain(row[0])) and len(set(row[1:]) - {""}) > 1 for row in stack)
     if len(stack) > 1 and (alike or (labelled and has_time(head[start][:1]))):
-        names = _stacked_names(stack, names)
+        time = next((at for at, cell in enumerate(head[start][: len(names)]) if has_time([cell])), 0)
+        time = time if headings.TIME_WORD.search(" ".join(row[time] for row in stack if time < len(row))) else 0
+        *turned, last = ([*row[time : time + 1], *row[:time], *row[time + 1 :]] for row in [*stack, names])
+        names = _stacked_names(turned, last)
+        names.insert(time, names.pop(0))
     for at, cell in enumerate(head[start][: min(len(names), HEAD_COLUMNS)]):
         zones = [row[at] for row in stack if at < len(row) and holds(cell) == Holds.DATE and names_zone(row[at])]
         if zones and not names_zone(names[at]):

@@ -61,6 +61,7 @@ SHAPES = {
     ),
     "a blank line among headings": ("service,cart,search\n\ntime,ms,ms\n" + rows("{},{},{}"), SERVICES),
     "an empty row among headings": ("service,cart,search\n,,\ntime,ms,ms\n" + rows("{},{},{}"), SERVICES),
+    "several headings, with time last": ("cart,search,service\nms,ms,time\n" + rows("{1},{2},{0}"), SERVICES),
     "labels above different metrics": (
         "service,cart,search\nmetric,cpu,mem\ntime,,\n" + rows("{},{},{}"),
         {name("cpu", service="cart"): A, name("mem", service="search"): B},
@@ -120,3 +121,10 @@ def test_a_native_histogram_is_not_skipped_in_silence():
         {"metric": {"__name__": "h"}, "histograms": []},
     ]
     assert "native histogram 'h'" in read(results).notes[0]
+
+
+@pytest.mark.parametrize("gap", ["n/a", "inf", "#DIV/0!"])
+@pytest.mark.parametrize("heading", ["latency\n", ""])
+def test_a_gap_at_the_top_of_a_column_is_a_row_and_no_heading(heading, gap):
+    contents = read(f"{heading}{gap}\n" + rows("{1}"))
+    assert (contents.batch.series[0].metric, contents.rows[0]) == (heading.strip() or "file", 1)

@@ -21,7 +21,7 @@ from breakoutd.api.parameters import (
 )
 from breakoutd.api.problems import Problem
 from breakoutd.api.series import Search
-from breakoutd.index.incidents import Incident, Incidents
+from breakoutd.index.incidents import Incident, Incidents, Rank
 from breakoutd.index.markers import FOREVER
 from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Selection
@@ -58,7 +58,7 @@ Selected = Annotated[Incidents, Depends(_incidents)]
 @router.get("/v1/incidents")
 async def list_incidents(incidents: Selected, limit: Limit = 20, cursor: Cursor = None) -> Page[Incident]:
     """Breakouts in groups with one cause, the newest first. Each lists its first 10 breakouts."""
-    spans = await incidents.newest(limit + 1, from_cursor(cursor, tuple[Time, str]) if cursor else (FOREVER, ""))
+    spans = await incidents.newest(limit + 1, _place(cursor) if cursor else (FOREVER, ""))
     items = []
     for span in spans[:limit]:
         first = [breakout for breakout, _ in await incidents.breakouts(span, LISTED_BREAKOUTS)]
@@ -71,7 +71,7 @@ async def list_incidents(incidents: Selected, limit: Limit = 20, cursor: Cursor 
 @router.get("/v1/incidents/{id}")
 async def get_incident(incidents: Selected, id: str, limit: Limit = 100, cursor: Cursor = None) -> IncidentDetail:
     """One incident, with its breakouts a page at a time. The id of any of its breakouts finds it."""
-    after = from_cursor(cursor, tuple[Literal[0, 1], Time, float, str]) if cursor else None
+    after = _rank(cursor) if cursor else None
     span = await incidents.around(id)
     if span is None:
         raise Problem(404, f"no incident or breakout has the id {id!r}")
@@ -80,3 +80,21 @@ async def get_incident(incidents: Selected, id: str, limit: Limit = 100, cursor:
     if incident is None:
         raise Problem(404, "no breakout of this incident passes the filters")
     return IncidentDetail(**dict(incident), next=to_cursor(ranked[limit - 1][1]) if len(ranked) > limit else None)
+
+
+def _place(cursor: str) -> tuple[int, str]:
+    """The first release's cursors hold a time alone. A union of the two shapes would crash msgspec."""
+    try:
+        began, name = from_cursor(cursor, tuple[Time, str])
+    except Problem:
+        began, name = from_cursor(cursor, Time), ""
+    return began, name
+
+
+def _rank(cursor: str) -> Rank:
+    """The first release's cursors lack the first part, since all its breakouts were major."""
+    try:
+        minor, began, size, name = from_cursor(cursor, tuple[Literal[0, 1], Time, float, str])
+    except Problem:
+        minor, (began, size, name) = 0, from_cursor(cursor, tuple[Time, float, str])
+    return minor, began, size, name

@@ -1,6 +1,7 @@
 import pytest
 
 from breakoutd import clock
+from breakoutd.api.parameters import to_cursor
 from breakoutd.index.store import Note
 from breakoutd.index.suspects import EXAMPLE, SUSPECTS, Suspect, write_suspects
 from tests.made_events import MINUTE, event, minor, minutes_ago, proved, revert
@@ -167,3 +168,12 @@ async def test_the_end_of_a_long_silence_opens_nothing_and_closes_no_shift(api):
     shift = event(minutes_ago(3))
     await api.publish(silence, shift, revert(silence, minutes_ago(1)))
     assert await open_ids(api) == [shift.id]
+
+
+async def test_the_first_releases_cursors_go_on_where_they_left_off(api):
+    began = minutes_ago(10)
+    older, first, second = event(minutes_ago(500)), event(began, host="a"), event(began + 1, "disk", host="a")
+    await api.publish(older, first, second)
+    assert ids((await api.read(cursor=to_cursor(began)))["items"]) == [older.id]
+    rest = await api.read(f"/v1/incidents/{first.id}", cursor=to_cursor((began, -0.5, first.id)))
+    assert ids(rest["breakouts"]) == [second.id]

@@ -15,6 +15,7 @@ from breakoutd.api.body import read_body
 from breakoutd.api.parameters import OpenService
 from breakoutd.api.problems import Problem
 from breakoutd.errors import Unavailable
+from breakoutd.pipeline.forerunners import ForerunnersQuery
 from breakoutd.pipeline.moves import MoveQuery
 from breakoutd.pipeline.queries import SeriesQuery
 from breakoutd.pipeline.questions import Question, Reply
@@ -23,7 +24,7 @@ from breakoutd.runtime.service import OWNER, Service
 
 router = APIRouter(include_in_schema=False)
 
-QUESTIONS: list[type[Question[Any]]] = [MoveQuery, PeersQuery, ProgressQuery, SeriesQuery]
+QUESTIONS: list[type[Question[Any]]] = [ForerunnersQuery, MoveQuery, PeersQuery, ProgressQuery, SeriesQuery]
 
 PATH = "/internal/"
 PATIENCE_SECONDS = 5

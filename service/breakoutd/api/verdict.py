@@ -1,5 +1,6 @@
 """The verdict on a deploy: whether the selected series have broken out since."""
 
+import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -14,10 +15,19 @@ from breakoutd.api.replicas import Replicas
 from breakoutd.errors import Unavailable
 from breakoutd.events import Event
 from breakoutd.index.open_breakouts import BreakoutStatus, OpenRule
-from breakoutd.index.places import GAP, services
+from breakoutd.index.places import GAP, MINUTE, services
 from breakoutd.index.store import Selection
 from breakoutd.logs import series_name
-from breakoutd.pipeline.since_deploy import Change, Peer, PeersQuery, Progress, ProgressQuery, time_to_prove
+from breakoutd.pipeline.forerunners import ForerunnersQuery, departure, role
+from breakoutd.pipeline.since_deploy import (
+    MOST_NEWCOMERS,
+    Change,
+    Peer,
+    PeersQuery,
+    Progress,
+    ProgressQuery,
+    time_to_prove,
+)
 from breakoutd.rules import treatment
 from breakoutd.runtime.service import Service
 
@@ -80,6 +90,10 @@ class _Deploy:
     metric: str | None
     labels: list[tuple[str, str]]
 
+    @property
+    def process_labels(self) -> list[str]:
+        return [name.replace(".", "_") for name in self.service.settings.process_labels]
+
     async def judge(self) -> Verdict:
         """Series are asked first and breakouts read after, so that none can fall between the two."""
         settings = self.service.settings
@@ -89,7 +103,7 @@ class _Deploy:
                 metric=self.metric,
                 labels=self.labels,
                 rules=settings.rules,
-                process_labels=[name.replace(".", "_") for name in settings.process_labels],
+                process_labels=self.process_labels,
             )
         )
         await self.service.backend.sync()
@@ -108,7 +122,7 @@ class _Deploy:
                 f"over {LOOKED_AT:,} major breakouts are too many to judge; select fewer series",
             )
         else:
-            verdict, reason = self._unless_failed(progress, [one for one in worse if one.severity == "minor"])
+            verdict, reason = await self._unless_failed(progress, [one for one in worse if one.severity == "minor"])
         if shared:
             reason += f"; unselected peers share {_counted(len(shared), 'major')}"
         lists = {"breakouts": blamed[:LISTED], "shared": [one for one in majors if one.id in shared][:LISTED]}
@@ -118,7 +132,7 @@ class _Deploy:
         direction = treatment(self.service.settings.rules, event.metric, event.labels).policy.direction
         return not event.reverts if event.kind == "silence" else direction in ("both", event.direction)
 
-    def _unless_failed(self, progress: Progress, minors: Sequence[BreakoutStatus]) -> tuple[str, str]:
+    async def _unless_failed(self, progress: Progress, minors: Sequence[BreakoutStatus]) -> tuple[str, str]:
         seen, waiting, unwatched = map(progress.count, ("seen", "waiting", "unwatched"))
         if waiting.size:
             return (
@@ -126,7 +140,7 @@ class _Deploy:
                 f"waiting for {waiting.size:,} of {waiting.size + seen.size:,} series, such as {waiting.example}",
             )
         if not seen.size and unwatched.size:
-            return "pending", f"no matching series can show a change since then, such as {unwatched.example}"
+            return await self._of_new_series(progress)
         if not seen.size:
             return "pending", "no live series matches"
         for one in minors if progress.patient_until else ():
@@ -137,6 +151,40 @@ class _Deploy:
         notes += [_counted(len(minors), "minor")] if minors else []
         notes += [f"{unwatched.size:,} more series were too new to judge"] if unwatched.size else []
         return "pass", "; ".join(notes)
+
+    async def _of_new_series(self, progress: Progress) -> tuple[str, str]:
+        """They pass by running as their forerunners do. To differ is no breakout, so that is left to a person."""
+        arriving, unwatched, new = progress.count("arriving"), progress.count("unwatched"), progress.newcomers
+        if arriving.size:
+            return "pending", f"waiting for {arriving.size:,} of {unwatched.size:,} series, such as {arriving.example}"
+        if len(new) > MOST_NEWCOMERS:
+            return "pending", f"over {MOST_NEWCOMERS:,} new series are too many to judge; select fewer series"
+        new = sorted(new, key=lambda one: (one.metric, list(one.labels.items())))
+        roles = [role(one.metric, one.labels, self.process_labels) for one in new]
+        metrics = {one.metric for one in new}
+        forerunners = await self.replicas.ask(
+            ForerunnersQuery(
+                since=self.since,
+                labels=self.labels,
+                metrics=metrics,
+                roles=set(roles),
+                process_labels=self.process_labels,
+            )
+        )
+        compared = 0
+        for one, name in zip(new, roles, strict=True):
+            if usual := forerunners.usual(name):
+                compared += 1
+                worse = treatment(self.service.settings.rules, one.metric, one.labels).policy.direction
+                if (way := departure(one.level, usual)) and worse in ("both", way):
+                    return "pending", (
+                        f"{series_name(one.metric, one.labels)} is new and runs at {one.level:.4g}, "
+                        f"where its forerunners run at {usual[0]:.4g} to {usual[1]:.4g}"
+                    )
+        if not compared:
+            return "pending", f"no matching series can show a change since then, such as {unwatched.example}"
+        rest = f"; {unwatched.size - compared:,} more series were too new to judge" if unwatched.size > compared else ""
+        return "pass", f"no major breakout, and {compared:,} new series run no worse than their forerunners{rest}"
 
     async def _shared(self, events: Sequence[Event]) -> set[str]:
         """The ids of those that the unselected peers show as well."""
@@ -153,14 +201,17 @@ class _Deploy:
         ]
         peers = (await self.replicas.ask(PeersQuery(labels=self.labels, changes=changes))).items
         shared = set()
+        nearby: dict[tuple[str, int], list[Event]] = {}
         for event, change in zip(events, changes, strict=True):
+            await asyncio.sleep(0)  # There may be a thousand, each with hundreds of peers.
             alive = [peer for peer in peers if event.id in peer.medians and peer.series_id != event.series_id]
             own = [peer for peer in alive if services(peer.labels) == services(event.labels)]
             some, excuse = (own, OWN_SERVICE) if own else (alive, OTHER_SERVICES)
             if len(some) >= excuse.fewest:
-                near = Selection(event.metric, since=change.began - GAP, until=change.began + GAP)
-                theirs = await self.service.index.newest(near, LOOKED_AT)
-                alike = {one.series_id for one in theirs if _is_alike(event, one, excuse.size)}
+                if (place := (event.metric, change.began // MINUTE * MINUTE)) not in nearby:
+                    near = Selection(event.metric, since=place[1] - GAP, until=place[1] + MINUTE + GAP)
+                    nearby[place] = await self.service.index.newest(near, LOOKED_AT)
+                alike = {one.series_id for one in nearby[place] if _is_alike(event, one, excuse.size)}
                 showing = sum(peer.series_id in alike or _has_moved(peer, event, excuse.size) for peer in some)
                 if showing >= excuse.fewest and showing > excuse.share * len(some):
                     shared.add(event.id)

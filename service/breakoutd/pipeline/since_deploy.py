@@ -1,6 +1,7 @@
 """What a verdict on a deploy asks of live series: whether enough has been seen, and how their peers have moved."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import median
 from typing import ClassVar
 
 import numpy as np
@@ -25,9 +26,10 @@ PEERS_OF_A_SHARD = 50
 """For each metric. They are taken by id, which is a hash, so they are a fair sample."""
 FEWEST_SAMPLES, SAMPLES_BEFORE = 5, 20
 """For a peer's medians."""
+MOST_NEWCOMERS = 5000
 
 
-def _selects(wanted: Sequence[tuple[str, str]], labels: Mapping[str, str]) -> bool:
+def selects(wanted: Sequence[tuple[str, str]], labels: Mapping[str, str]) -> bool:
     return all(labels.get(name) == value for name, value in wanted)
 
 
@@ -45,9 +47,21 @@ class Count(BaseModel):
         return Count(size=self.size + size, example=min(filter(None, (self.example, example)), default=""))
 
 
+class Newcomer(BaseModel):
+    """A selected series that had not warmed up by the deploy, and has been seen for long enough since."""
+
+    metric: str
+    labels: dict[str, str]
+    level: float
+
+
 class Progress(BaseModel):
     counts: dict[str, Count] = {}
-    """By "seen" (enough, and nothing is forming), "waiting", and "unwatched" (it could not have shown a change)."""
+    """By "seen" (enough, and nothing is forming), "waiting", and "unwatched" (it could not have shown a change).
+
+    The unwatched ones that are still to become `newcomers` are also counted as "arriving".
+    """
+    newcomers: list[Newcomer] = []
     interval: int | None = None
     """The shortest between samples."""
     patient_until: int | None = None
@@ -70,8 +84,8 @@ class ProgressQuery(Question[Progress], BaseModel):
 
     def put_to(self, shard: Shard) -> Progress:
         found = []
-        for series in _held(shard):
-            if self.metric in (None, series.metric) and _selects(self.labels, series.labels):
+        for series in held(shard):
+            if self.metric in (None, series.metric) and selects(self.labels, series.labels):
                 with shard.lock:
                     if (row := shard.row_of.get(series.id)) is not None and row not in shard.ignored:
                         found.append(self._of_one(shard, row, series))
@@ -84,6 +98,7 @@ class ProgressQuery(Question[Progress], BaseModel):
                 counts[state] = counts.get(state, Count()).plus(count.size, count.example)
         return Progress(
             counts=counts,
+            newcomers=[one for reply in replies for one in reply.newcomers][: MOST_NEWCOMERS + 1],
             interval=min((one.interval for one in replies if one.interval), default=None),
             patient_until=min((one.patient_until for one in replies if one.patient_until), default=None),
         )
@@ -93,7 +108,7 @@ class ProgressQuery(Question[Progress], BaseModel):
             return {state: Count(size=1, example=f"{series_name(series.metric, series.labels)}: {why}")}
 
         policy = treatment(self.rules, series.metric, series.labels).policy
-        times, status = shard.bank.window(row)[0], shard.status(row)
+        (times, values), status = shard.bank.window(row), shard.status(row)
         if len(times) < 2:
             return Progress(counts=said("unwatched", status.reason))
         newest, interval = int(times[-1]), max(1, int(np.median(np.diff(times))))
@@ -104,8 +119,7 @@ class ProgressQuery(Question[Progress], BaseModel):
             is_process and (is_silent or not after)
         ):
             return Progress()  # It had stopped before, or the deploy replaced it and its merged series stands for it.
-        if status.level is None or status.samples - after < round(WARM_UP_IN_MIN_SIZES * policy.min_size):
-            return Progress(counts=said("unwatched", "not yet warmed up at that time"))
+        is_new = status.level is None or status.samples - after < round(WARM_UP_IN_MIN_SIZES * policy.min_size)
         needed, lasting = ENOUGH_MIN_SIZES * policy.min_size, time_to_prove(policy)
         is_patient = after < PATIENCE * needed or newest - self.since < PATIENCE * lasting
         if is_silent:
@@ -115,7 +129,14 @@ class ProgressQuery(Question[Progress], BaseModel):
         elif newest - self.since < lasting:
             why = f"{(newest - self.since) // SECOND} of {lasting // SECOND} seconds"
         else:
-            why = (status.forming or ("" if status.alerting else status.reason)) if is_patient else ""
+            why = (status.forming or ("" if status.alerting or is_new else status.reason)) if is_patient else ""
+        if is_new:
+            unwatched = said("unwatched", "not yet warmed up at that time")
+            if why:
+                return Progress(counts=unwatched | said("arriving", why))
+            level = float(np.median(values[-policy.min_size :]))
+            newcomer = Newcomer(metric=series.metric, labels=series.labels, level=level)
+            return Progress(counts=unwatched, newcomers=[newcomer])
         counts = said("waiting" if why else "seen", why)
         return Progress(counts=counts, interval=interval, patient_until=newest if is_patient else None)
 
@@ -149,8 +170,8 @@ class PeersQuery(Question[Peers], BaseModel):
 
     def put_to(self, shard: Shard) -> Peers:
         by_metric: dict[str, list[Series]] = {change.metric: [] for change in self.changes}
-        for series in _held(shard):
-            if series.metric in by_metric and not _selects(self.labels, series.labels):
+        for series in held(shard):
+            if series.metric in by_metric and not selects(self.labels, series.labels):
                 by_metric[series.metric].append(series)
         return Peers(items=[peer for some in by_metric.values() for peer in self._peers(shard, some)])
 
@@ -170,12 +191,12 @@ class PeersQuery(Question[Peers], BaseModel):
                 before = values[times < change.began][-SAMPLES_BEFORE:]
                 after = values[(times >= change.began) & (times <= change.confirmed)]
                 if min(len(before), len(after)) >= FEWEST_SAMPLES:
-                    medians[change.id] = float(np.median(before)), float(np.median(after))
+                    medians[change.id] = median(before.tolist()), median(after.tolist())
                 elif len(before) < FEWEST_SAMPLES and samples > len(times):
                     medians[change.id] = None
             yield Peer(series_id=series.series_id, labels=series.labels, medians=medians)
 
 
-def _held(shard: Shard) -> list[Series]:
+def held(shard: Shard) -> list[Series]:
     with shard.lock:
         return list(shard.series_at.values())

@@ -167,3 +167,21 @@ async def test_a_series_that_has_gone_silent_since_is_no_pass(deploying, monkeyp
         monkeypatch.setattr("breakoutd.pipeline.shard.has_stopped", lambda *_: True)
         verdict, reason = await api.verdict("service=api")
         assert (verdict, "silent: no sample" in reason) == ("pending", True)
+
+
+@pytest.mark.parametrize("own", [{}, {"pod": "a"}], ids=["version alone", "with a pod"])
+async def test_a_new_version_passes_only_if_it_runs_as_its_forerunners_do(deploying, own):
+    old = latency(service="api", version="1", **own)
+    slow_neighbour = latency(60, at=0, seed=3, service="other", version="1", **own)
+    new = [
+        latency(size, seed=n, service="api", version=name, **own)[DEPLOY:]
+        for n, (name, size) in enumerate([("good", 0), ("bad", 60)], 1)
+    ]
+    async with deploying() as api:
+        await api.feed(old, slow_neighbour, *new, until=DEPLOY + 10)
+        verdict, reason = await api.verdict("version=good")
+        assert (verdict, reason.rpartition(": ")[2]) == ("pending", "10 of 36 samples")
+        await api.feed(old, slow_neighbour, *new, until=DEPLOY + 40)
+        assert (await api.verdict("version=good"))[0] == "pass"
+        verdict, reason = await api.verdict("version=bad")
+        assert (verdict, "where its forerunners run at" in reason) == ("pending", True)

@@ -30,6 +30,8 @@ async def keep_suspects(service: Service, replicas: Replicas) -> None:
         if service.leading():
             incidents = Incidents(service.index, OpenRule.now(service.settings), Selection())
             arrived = await service.index.last_sequence()
+            if arrived != seen:
+                await incidents.open_rule.settle(service.index)
             for name in await grown_since(service.index, seen) if arrived != seen else ():
                 if (span := await incidents.around(name)) and (incident := await incidents.describe(span, [])):
                     if incident.suspects is None:

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from breakoutd.index.markers import Marker
+from breakoutd.index.places import HOUR
 from breakoutd.index.store import Index
 
 SUSPECTS = "suspects"
@@ -92,8 +93,15 @@ def read_suspects(body: bytes) -> list[Suspect]:
 
 
 async def grown_since(index: Index, sequence: int) -> list[str]:
-    """The ids of the major incidents with a breakout that arrived after that sequence number, the latest first."""
-    await index.settle()
+    """The ids of the major incidents with a breakout that arrived after that sequence number, the latest first.
+
+    It groups only the hours of the latest arrivals, since a replica that has just started may have a month to group.
+    """
+    for major in (True, False):
+        latest = "SELECT timestamp FROM breakouts WHERE sequence > ? AND major = ? ORDER BY sequence DESC LIMIT ?"
+        query = f"SELECT DISTINCT timestamp / {HOUR} FROM ({latest})"
+        for (hour,) in await index.database.rows(query, (sequence, major, MOST_GROWN)):
+            await index.settle(hour * HOUR, hour * HOUR)
     rows = await index.database.rows(
         "SELECT grouped FROM breakouts WHERE sequence > ? "
         "AND EXISTS (SELECT 1 FROM incidents WHERE incidents.id = grouped AND incidents.major) "

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from breakoutd import clock
-from breakoutd.index import store
+from breakoutd.index import store, suspects
 from breakoutd.index.database import Database
 from breakoutd.index.grouping import LONGEST
 from breakoutd.index.incidents import of_events
@@ -166,3 +166,12 @@ async def test_every_order_of_arrival_gives_the_same_incidents(seed):
         assert (began, last_began) == (min(row[3] for row in own), max(row[3] for row in own))
         assert last_began - began <= LONGEST + 2 * GAP
         assert major == max(row[2] for row in own)
+
+
+async def test_suspects_do_not_wait_for_the_past_to_be_grouped(monkeypatch):
+    monkeypatch.setattr(suspects, "MOST_GROWN", 1)
+    events = [at(days * 1440) for days in range(3)]
+    async with new_index() as index:
+        await index.add_events([(one, clock.from_datetime(one.detected_at)) for one in events])
+        assert await suspects.grown_since(index, 0) == [events[-1].id]
+        assert await index.settle(START + DAY), "the first day is still to be grouped"

@@ -59,6 +59,8 @@ class Incident(BaseModel):
     open: int = Field(description="How many of them are open now.")
     reverted: int = Field(description="How many of them have been undone since.")
     returns: int = Field(description="How many of them undo an earlier breakout.")
+    lasting: int = Field(0, exclude=True)
+    """How many are neither undone nor a return. One can be both, so this does not follow from the other counts."""
     metric_count: int
     metrics: list[str] = Field(description=f"Up to {MOST_METRICS}, those with the most major breakouts first.")
     labels: dict[str, str] = Field(description="The labels that all its breakouts share.")
@@ -146,10 +148,12 @@ class Incidents:
         # One row of JSON rather than a row a breakout, each of which would have to wait for the GIL.
         query = (
             f"SELECT min(timestamp), max(timestamp), sum({self.open_rule.test}), count(reverted_by), count(undoes_at), "
+            "sum(reverted_by IS NULL AND undoes_at IS NULL), "
             f"'[' || group_concat('[' || json_quote(metric) || ',' || labels || ',' || major || ']') || ']' "
             f"FROM breakouts WHERE {where}"
         )
-        [(began, last_began, still_open, reverted, returns, series)] = await self.index.database.rows(query, parameters)
+        [row] = await self.index.database.rows(query, parameters)
+        began, last_began, still_open, reverted, returns, lasting, series = row
         if began is None:
             return None
         tally, majors = await asyncio.to_thread(_tally, series)
@@ -164,6 +168,7 @@ class Incidents:
             open=still_open,
             reverted=reverted,
             returns=returns,
+            lasting=lasting,
             metric_count=len(tally.metrics),
             metrics=sorted(tally.metrics, key=lambda name: (-majors[name], -tally.metrics[name], name))[:MOST_METRICS],
             labels=tally.shared(),
@@ -189,15 +194,19 @@ class Incidents:
         return f"grouped = {incident} AND iif({is_open} AND {where}, 1, 0)", [*given, *parameters]
 
 
-async def of_events(events: Sequence[Event]) -> list[Incident]:
-    """The incidents that a service would have made of these, newest first, without their breakouts."""
+async def of_events(events: Sequence[Event], labels: Sequence[tuple[str, str]] = (), listed: int = 0) -> list[Incident]:
+    """The incidents that a service would have made of these, newest first, each with its first `listed` breakouts."""
     index = Index(Database(None))
     try:
         await index.database.run(lambda connection: connection.executescript(SCHEMA))
         await index.add_events([(event, clock.from_datetime(event.major_at or event.detected_at)) for event in events])
-        incidents = Incidents(index, OpenRule(markers.FOREVER, 0), Selection())
+        incidents = Incidents(index, OpenRule(markers.FOREVER, 0), Selection(labels=labels))
         await index.settle()
-        return [one for span in await incidents.newest(len(events)) if (one := await incidents.describe(span, []))]
+        return [
+            one
+            for span in await incidents.newest(len(events))
+            if (one := await incidents.describe(span, [row[0] for row in await incidents.breakouts(span, listed)]))
+        ]
     finally:
         await index.database.close()
 

@@ -37,9 +37,9 @@ class Slack:
                 for one, *_ in notice.breakouts[:LISTED]
             ]
             lines += [f"• and {incident.count - len(lines):,} more"] if incident.count > len(lines) else []
-        elif lasting := incident.count - incident.reverted - incident.returns:
+        elif incident.lasting:
             title = ":large_yellow_circle: *Incident ended*"
-            lines = [f"Its time is up. {lasting:,} of {incident.count:,} changes have not gone back."]
+            lines = [f"Its time is up. {incident.lasting:,} of {incident.count:,} changes have not gone back."]
         else:
             title, lines = ":large_green_circle: *Incident ended*", ["Every series is back where it was."]
         link = f"<{_escaped(notice.link('incidents', notice.incident_id))}|Open the incident>"

@@ -9,7 +9,7 @@ from breakoutd.events import Event
 from breakoutd.index.incidents import of_events
 from breakoutd.index.suspects import Explanation
 from breakoutd.offline.replay import replay
-from breakoutd.pipeline.moves import MoveQuery
+from breakoutd.pipeline.moves import MOST_MOVES, MoveQuery
 from breakoutd.pipeline.ranking import NO_INCIDENT, explain, size_of, start_of
 from breakoutd.samples import Batch
 from breakoutd.settings import Settings
@@ -34,14 +34,8 @@ def explain_batch(
 
 
 def _largest_incident(events: list[Event], labels: list[tuple[str, str]]) -> list[Event]:
-    events = [event for event in events if all(pair in event.labels.items() for pair in labels)]
-    largest = max(asyncio.run(of_events(events)), key=size_of, default=None)
-    return [
-        event
-        for event in events
-        if largest and largest.began <= event.timestamp <= largest.last_began
-        if largest.labels.items() <= event.labels.items()
-    ]
+    largest = max(asyncio.run(of_events(events, labels, MOST_MOVES)), key=size_of, default=None)
+    return list(largest.breakouts) if largest else []
 
 
 def _around(batch: Batch, at: int) -> Batch:

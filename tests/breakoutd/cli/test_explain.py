@@ -5,6 +5,8 @@ from typer.testing import CliRunner
 
 from breakoutd.cli.main import app
 from breakoutd.errors import UserError
+from breakoutd.offline.explain import _largest_incident
+from tests.made_events import MINUTE, event
 from tests.process import run
 from tests.scenes import MOMENT, around, chain
 from tests.waiting import until
@@ -109,3 +111,9 @@ def test_every_replica_answers_as_the_file_does(serve, apache_kafka, tmp_path):
     assert names(expected) == ["db", "api", "web"]
     for replica in replicas:
         assert run("explain", "--url", replica.url, "--at", MOMENT, "--json", read_token="secret").stdout == expected
+
+
+def test_the_largest_incident_takes_in_no_breakout_that_merely_falls_within_its_time():
+    chained = [event(0, host="a"), event(4 * MINUTE, host="a", service="s"), event(12 * MINUTE, service="s")]
+    found = _largest_incident([*chained, event(8 * MINUTE, host="unrelated")], [])
+    assert [one.id for one in found] == [one.id for one in chained]

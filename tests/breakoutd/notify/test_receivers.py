@@ -211,3 +211,19 @@ def test_which_labels_can_hold_secrets():
     secret += ["http.request.header.x-key", "auth_token", "apiKey", "client_secret", "process.environment_variable.A"]
     plain = ["host", "process.pid", "process.executable.name", "gen_ai.token.type", "command", "secret", "url.path"]
     assert list(without_secrets(dict.fromkeys(secret + plain, "x"))) == plain
+
+
+def test_a_series_keeps_its_own_severity_label():
+    labels = prometheus_labels(minor(event(minutes_ago(1), "log_lines", severity="error")))
+    assert (labels["severity"], labels["breakout_severity"]) == ("error", "minor")
+
+
+async def test_slack_does_not_call_a_series_back_that_broke_out_again(to_slack, receiver):
+    up = event(minutes_ago(30))
+    back = revert(up, minutes_ago(27))
+    async with to_slack() as api:
+        await api.publish(up, back, revert(back, minutes_ago(24)))
+        await told(api, "slack", 1)
+        api.service.settings.resolve_after = 60
+        await told(api, "slack", 0)
+    assert "1 of 3 changes have not gone back" in receiver.requests[-1].json["text"]

@@ -111,19 +111,20 @@ def test_sigkill_in_the_middle_of_a_checkpoint(request, tmp_path, backend, expec
 
 def test_sigkill_in_embedded_mode_keeps_every_sample_that_got_202(serve, expected):
     chance, replica = random.Random(2), serve(**EAGER)
-    pieces, kills = in_pieces(SAMPLES, 60), 0
+    pieces = in_pieces(SAMPLES, 60)
+
+    def push(count):
+        for _ in range(min(len(pieces), count)):
+            assert replica.http.post("/v1/samples", json=pieces[0]).status_code == 202
+            pieces.pop(0)
+
     while pieces:
-        killer = threading.Timer(chance.uniform(0.1, 0.4), replica.kill)
+        push(12)  # Before the timer starts, so that a slow machine needs no more restarts than a fast one.
+        killer = threading.Timer(chance.uniform(0, 0.1), replica.kill)
         killer.start()
-        try:
-            for _ in range(min(len(pieces), 25)):
-                assert replica.http.post("/v1/samples", json=pieces[0]).status_code == 202
-                pieces.pop(0)
-        except httpx.TransportError:
-            pass
+        with contextlib.suppress(httpx.TransportError):
+            push(10)
         killer.join()
-        kills += 1
-        assert kills < 50
         replica.start()
     assert_nothing_lost(expected, [replica])
 

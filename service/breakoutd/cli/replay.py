@@ -64,6 +64,8 @@ def replay(
         with progress_bar("Detecting", len(contents.batch)) as advance:
             feed(contents.batch, advance)
     replayed = run().finish()
+    if contents is not None and not replayed.events:
+        contents.check_all_clear()
     if json:
         for event in replayed.events:
             print(event.model_dump_json())

@@ -54,13 +54,9 @@ DROPPED = _counter(
     reason=(*REASONS, "late", "repeated", "ahead", "series_limit"),
 )
 DEAD_LETTERS = _counter("dead_letters_total", "Messages sent to the dead-letter topic.")
-BREAKOUTS = _counter(
-    "breakouts_total",
-    "Breakouts that this replica published. One that proves major later counts under both severities.",
-    kind=("shift", "ramp", "spread", "silence"),
-    direction=("up", "down"),
-    severity=("major", "minor"),
-)
+_SORTS = {"kind": ("shift", "ramp", "spread", "silence"), "direction": ("up", "down")}
+BREAKOUTS = _counter("breakouts_total", "Breakouts that this replica published.", **_SORTS)
+MAJOR_BREAKOUTS = _counter("major_breakouts_total", "Those of them that were major, at once or later.", **_SORTS)
 EXPIRED = _counter("series_expired_total", "Series forgotten because they had gone idle.")
 CHECKPOINTS = _counter("checkpoints_total", "Checkpoints written whole.")
 REBALANCES = _counter("rebalances_total", "Times that Kafka gave this replica its share of a topic.")

@@ -23,10 +23,14 @@ def test_it_is_published_twice_told_once_and_listed_as_replay_has_it(serve, requ
         service.http.post("/v1/samples", json=samples[:360])
         [first] = service.breakouts(1)
         assert (first["severity"], first["major_at"]) == ("minor", None)
+        service.wait_for_metric("breakouts_total", 1)
+        assert service.metric("major_breakouts_total") == 0
 
         service.stop(signal.SIGKILL)
         service.start().http.post("/v1/samples", json=samples[360:])
         until(lambda: service.metric("notifications_total", receiver="webhook") == 1, "the page")
+        service.wait_for_metric("major_breakouts_total", 1)
+        assert service.metric("breakouts_total") == 0  # The process before this one counted it.
         service.stop(signal.SIGKILL)
         service.start().wait_for_metric("samples_processed_total", len(samples))
         assert service.get("/v1/verdict", since=samples[300]["timestamp"])["verdict"] == "fail"

@@ -143,7 +143,10 @@ class Worker:
         if self._unpublished and self._unpublished.events:
             await self._backend.put_notes(self._unpublished.charts)
             for event in await self._backend.publish(self._unpublished.events):
-                telemetry.BREAKOUTS.labels(event.kind, event.direction, event.severity).inc()
+                if not event.escalated:  # Its minor form has been counted.
+                    telemetry.BREAKOUTS.labels(event.kind, event.direction).inc()
+                if event.severity == "major":
+                    telemetry.MAJOR_BREAKOUTS.labels(event.kind, event.direction).inc()
                 log.debug("breakout %s in %s", event.id, event.metric)
         self._unpublished = None
 

@@ -149,6 +149,15 @@ def test_no_floating_point_fault_reaches_the_caller(unit):
         assert indexes(values) == [600]
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_short_stair_with_no_noise_hides_no_step(seed):
+    noise = np.random.default_rng(seed).choice([-0.5, 0, 0, 0, 0.5], (2, 30))
+    values = np.concatenate([noise[0], np.ones(9), 2 + noise[1]])
+    with np.errstate(invalid="raise", divide="raise"):  # Unwrapped, since `detect` would hide a NaN in its sums.
+        found = [each.index for each in edm.detect.__wrapped__(values)]
+    assert found and all(28 <= index <= 41 for index in found)  # Two steps so close may count as one.
+
+
 def test_min_size_says_what_lasts():
     pulse = NOISE + 9 * ((AT >= 400) & (AT < 408))
     assert (indexes(pulse), indexes(pulse, min_size=5)) == ([], [400, 408])

@@ -41,11 +41,11 @@ def fit(values: Floats, rows: Indexes, split: int) -> Fit:
 
     stepped = _errors(with_step, target)[np.add(UNDER_STEP, 1)]
     noise = stepped[-1] / max(len(target) - with_step.shape[1], 1) + 1e-12 * (target @ target) + 1e-200
-    stepped += noise * _prices(UNDER_STEP, len(values))
+    stepped += _prices(UNDER_STEP, len(values), noise)
     degree = UNDER_STEP[stepped.argmin()]
     # On level ground the step's own coefficient and place have been paid for by its evidence.
     cost = stepped.min() + PRICE * noise * (1 + (degree > 0))
-    smooth = _errors(powers, target)[list(SMOOTH)] + noise * _prices(SMOOTH, len(values))
+    smooth = _errors(powers, target)[list(SMOOTH)] + _prices(SMOOTH, len(values), noise)
     bends = np.maximum(centres[:, None] - centres[1:-1], 0) / weights[:, None]
     bent = _error_with_best(bends, powers[:, :2], target) + 3 * PRICE * noise
     coefficients = np.linalg.lstsq(with_step[:, : degree + 2], target)[0]
@@ -56,7 +56,7 @@ def is_staircase(values: Floats, rows: Indexes, splits: Indexes, noise: float) -
     """Whether steps at all of `splits` fit better than one curve. A trend can pass for each of them alone."""
     stepped = sum(float(part.var()) * len(part) for part in np.split(values, splits)) + STEP_PRICE * noise * len(splits)
     powers = legvander(2 * (rows - rows[0]) / (rows[-1] - rows[0]) - 1, max(SMOOTH))
-    smooth = _errors(powers, values - values.mean())[list(SMOOTH)] + noise * _prices(SMOOTH, len(values))
+    smooth = _errors(powers, values - values.mean())[list(SMOOTH)] + _prices(SMOOTH, len(values), noise)
     return bool(stepped < smooth.min())
 
 
@@ -70,8 +70,10 @@ def beats_a_line(values: Floats, rows: Indexes, splits: Indexes, noise: float) -
     return bool(min(errors(splits)) + FAINT_STEP_PRICE * noise * len(splits) < errors(splits[:0])[1])
 
 
-def _prices(degrees: tuple[int, ...], count: int) -> Floats:
-    return np.array([PRICE * degree if degree <= max(count // VALUES_PER_DEGREE, 1) else np.inf for degree in degrees])
+def _prices(degrees: tuple[int, ...], count: int, noise: float) -> Floats:
+    """A degree too high for so few values is ruled out, even where there is no noise."""
+    highest = max(count // VALUES_PER_DEGREE, 1)
+    return np.array([PRICE * degree * noise if degree <= highest else np.inf for degree in degrees])
 
 
 def _errors(columns: Floats, target: Floats) -> Floats:

@@ -24,6 +24,9 @@ ORDERED_CELLS, DISORDER = 100, 0.25
 THREAD = re.compile(r"(?:thread|exec)(?: group \d+)?[-_ #]\d+$", re.IGNORECASE)
 """As Java, Python and JMeter name them."""
 
+BOUNDS = ("le", "quantile")
+"""Prometheus' labels that hold numbers."""
+
 DATE_PARTS = ("year", "month", "day")
 FIGURES = (Holds.NUMBER, Holds.UNIX_TIME)
 
@@ -82,7 +85,10 @@ def find_layout(columns: list[Column], options: FileOptions) -> Layout:
     figures = [column for column in free if kinds[column] in FIGURES]
     for column in free:
         name = headings.plain(column.name)
-        if headings.LABEL.fullmatch(name) and (kinds[column] == Holds.TEXT or (name.endswith("id") and figures[1:])):
+        named = headings.LABEL.fullmatch(name) and (
+            kinds[column] == Holds.TEXT or (name.endswith("id") and figures[1:])
+        )
+        if named or (column.name in BOUNDS and figures[1:]):
             labels.append(column)
     figures = [column for column in figures if column not in labels]
     if len(figures) > 1:

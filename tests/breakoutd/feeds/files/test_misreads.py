@@ -128,3 +128,9 @@ def test_a_native_histogram_is_not_skipped_in_silence():
 def test_a_gap_at_the_top_of_a_column_is_a_row_and_no_heading(heading, gap):
     contents = read(f"{heading}{gap}\n" + rows("{1}"))
     assert (contents.batch.series[0].metric, contents.rows[0]) == (heading.strip() or "file", 1)
+
+
+@pytest.mark.parametrize(("label", "metric", "top"), [("le", "wait_bucket", "+Inf"), ("quantile", "wait", "0.99")])
+def test_a_column_of_bounds_tells_series_apart(label, metric, top):
+    batch = read(f"time,metric,{label},value\n" + rows(f"{{0}},{metric},0.5,{{1}}\n{{0}},{metric},{top},{{2}}")).batch
+    assert [batch.values[batch.which == at].tolist() for at in range(len(batch.series))] == [LOW, HIGH]

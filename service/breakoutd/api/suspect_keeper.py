@@ -9,7 +9,7 @@ from breakoutd.api.suspects import breakouts_of, explain_with_markers
 from breakoutd.index.incidents import Incidents, Span
 from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Note, Selection
-from breakoutd.index.suspects import SUSPECTS, grown_since, write_suspects
+from breakoutd.index.suspects import SUSPECTS, write_suspects
 from breakoutd.pipeline.moves import MoveQuery
 from breakoutd.pipeline.ranking import start_of
 from breakoutd.runtime.service import Service
@@ -30,19 +30,17 @@ async def keep_suspects(service: Service, replicas: Replicas) -> None:
         if service.leading():
             incidents = Incidents(service.index, OpenRule.now(service.settings), Selection())
             arrived = await service.index.last_sequence()
-            if arrived != seen:
-                await incidents.open_rule.settle(service.index)
-            for name in await grown_since(service.index, seen) if arrived != seen else ():
-                if (span := await incidents.around(name)) and (incident := await incidents.describe(span, [])):
+            for span in await incidents.grown_since(seen) if arrived != seen else ():
+                if incident := await incidents.describe(span, []):
                     if incident.suspects is None:
                         await _work_out(service, replicas, incidents, span, refresh=False)
                     elif seen:
-                        grown[name] = None
+                        grown[span.id] = None
             seen = arrived
             if grown and (started := time.monotonic()) >= rested:
                 del grown[name := next(iter(grown))]
-                if span := await incidents.around(name):
-                    await _work_out(service, replicas, incidents, span, refresh=True)
+                if now := await incidents.around(name):
+                    await _work_out(service, replicas, incidents, now, refresh=True)
                 rested = time.monotonic() + REST * (time.monotonic() - started)
         else:
             seen, grown = 0, {}

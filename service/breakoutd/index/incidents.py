@@ -23,6 +23,8 @@ from breakoutd.index.suspects import SUSPECTS, Suspect, read_suspects
 
 MOST_METRICS = 10
 MOST_MARKERS = 5
+MOST_GROWN = 200
+"""Of a backlog's many incidents, the windows hold only the last."""
 SPANS_AT_ONCE = 200
 """A search that finds little gives the database back this often, since detection may be waiting for it."""
 FIRST_SETTLED = 6 * HOUR
@@ -121,6 +123,25 @@ class Incidents:
                 break
             before, at_once = (rows[-1][0], rows[-1][2]), SPANS_AT_ONCE
         return found[:limit]
+
+    async def grown_since(self, sequence: int) -> list[Span]:
+        """The major ones with a breakout that arrived after that sequence number, the latest first.
+
+        Of the past it groups only the hours of the latest arrivals, since after a start there may be a month to group.
+        """
+        latest = "SELECT timestamp FROM breakouts WHERE sequence > ?1 AND major = {} ORDER BY sequence DESC LIMIT ?2"
+        hours = await self.index.database.rows(
+            f"SELECT +timestamp / {HOUR} FROM breakouts WHERE {self.open_rule.test} "
+            + "".join(f"UNION SELECT timestamp / {HOUR} FROM ({latest.format(major)}) " for major in (0, 1)),
+            (sequence, MOST_GROWN),
+        )
+        await self.index.settle_around(hour for (hour,) in hours)
+        rows = await self.index.database.rows(
+            f"SELECT {SPAN} FROM (SELECT grouped, max(sequence) AS latest FROM breakouts WHERE sequence > ? "
+            "GROUP BY +grouped) CROSS JOIN incidents ON id = grouped WHERE major ORDER BY latest DESC LIMIT ?",
+            (sequence, MOST_GROWN),
+        )
+        return [Span(*row) for row in rows]
 
     async def around(self, event_id: str) -> Span | None:
         """The incident of a breakout. An incident's own id finds it even once that breakout is past retention."""

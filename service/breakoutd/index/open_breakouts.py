@@ -63,10 +63,8 @@ class OpenRule:
 
     async def settle(self, index: Index) -> None:
         """Put the open breakouts in their incidents."""
-        for (hour,) in await index.database.rows(
-            f"SELECT DISTINCT +timestamp / {HOUR} FROM breakouts WHERE {self.test}"
-        ):
-            await index.settle(hour * HOUR, hour * HOUR)
+        rows = await index.database.rows(f"SELECT DISTINCT +timestamp / {HOUR} FROM breakouts WHERE {self.test}")
+        await index.settle_around(hour for (hour,) in rows)
 
     async def follow(self, index: Index, event_id: str) -> BreakoutStatus | None:
         rows = await index.database.rows(f"SELECT {self.columns} FROM breakouts WHERE id = ?", (event_id,))

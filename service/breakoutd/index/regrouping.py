@@ -21,6 +21,8 @@ MARKER = "marker"
 USUAL_HOURS = 24
 """What is usual is learned from the breakouts reported in this many whole hours before."""
 
+HOURS_BEFORE, HOURS_AFTER = 2, 1
+"""The other hours whose incidents may hold an hour's breakouts."""
 ALWAYS = 2**62
 TALLIES_KEPT = 4 * (USUAL_HOURS + 2)
 """Of both classes, for the present and for one stretch of the past."""
@@ -70,7 +72,7 @@ class Regrouping:
         Callers take turns by the hour, so that a replica that has a month to group can notify at once.
         """
         rows = self._database.rows
-        hour, last = since // HOUR - 2, until // HOUR + 1
+        hour, last = since // HOUR - HOURS_BEFORE, until // HOUR + HOURS_AFTER
         earlier = await rows("SELECT 1 FROM unsettled WHERE hour < ? LIMIT 1", (hour,))
         while True:
             async with self._lock:
@@ -79,6 +81,17 @@ class Regrouping:
                     return bool(earlier)
                 await self._regroup(*found[0])
             hour = found[0][0] + 1
+
+    async def settle_around(self, hours: Iterable[int]) -> None:
+        """Takes near hours together. In a flood each pass finds its hours unsettled again, and costs the whole."""
+        stretches: list[list[int]] = []
+        for hour in sorted(hours):
+            if stretches and hour - stretches[-1][-1] <= HOURS_BEFORE + HOURS_AFTER:
+                stretches[-1].append(hour)
+            else:
+                stretches.append([hour])
+        for stretch in stretches:
+            await self.settle(stretch[0] * HOUR, stretch[-1] * HOUR)
 
     async def _regroup(self, hour: int, mark: int) -> None:
         """A mark that is renewed meanwhile stays."""

@@ -157,7 +157,8 @@ class Index:
 
     def __init__(self, database: Database) -> None:
         self.database = database
-        self.settle = regrouping.Regrouping(database).settle
+        grouper = regrouping.Regrouping(database)
+        self.settle, self.settle_around = grouper.settle, grouper.settle_around
         self._arrived = asyncio.Event()
 
     async def add_events(self, events: Sequence[tuple[Event, int]]) -> list[Event]:

@@ -6,14 +6,10 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from breakoutd.index.markers import Marker
-from breakoutd.index.places import HOUR
-from breakoutd.index.store import Index
 
 SUSPECTS = "suspects"
 """The kind of note. Its key is the incident's id, and its time is when they were worked out."""
 MOST_SUSPECTS = 10
-MOST_GROWN = 200
-"""Of a backlog's many incidents, the windows hold only the last."""
 
 EXAMPLE: dict[str, Any] = {
     "labels": {"service": "db"},
@@ -90,22 +86,3 @@ def write_suspects(suspects: list[Suspect]) -> bytes:
 def read_suspects(body: bytes) -> list[Suspect]:
     """The likeliest first. Empty where nothing stands out."""
     return _LIST.validate_json(body)
-
-
-async def grown_since(index: Index, sequence: int) -> list[str]:
-    """The ids of the major incidents with a breakout that arrived after that sequence number, the latest first.
-
-    It groups only the hours of the latest arrivals, since a replica that has just started may have a month to group.
-    """
-    for major in (True, False):
-        latest = "SELECT timestamp FROM breakouts WHERE sequence > ? AND major = ? ORDER BY sequence DESC LIMIT ?"
-        query = f"SELECT DISTINCT timestamp / {HOUR} FROM ({latest})"
-        for (hour,) in await index.database.rows(query, (sequence, major, MOST_GROWN)):
-            await index.settle(hour * HOUR, hour * HOUR)
-    rows = await index.database.rows(
-        "SELECT grouped FROM breakouts WHERE sequence > ? "
-        "AND EXISTS (SELECT 1 FROM incidents WHERE incidents.id = grouped AND incidents.major) "
-        "GROUP BY +grouped ORDER BY max(sequence) DESC LIMIT ?",
-        (sequence, MOST_GROWN),
-    )
-    return [name for (name,) in rows]

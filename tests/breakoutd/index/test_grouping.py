@@ -6,11 +6,12 @@ from collections import Counter
 import pytest
 
 from breakoutd import clock
-from breakoutd.index import store, suspects
+from breakoutd.index import store
 from breakoutd.index.database import Database
 from breakoutd.index.grouping import LONGEST
-from breakoutd.index.incidents import of_events
+from breakoutd.index.incidents import Incidents, of_events
 from breakoutd.index.markers import MARKER, Marker
+from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.places import GAP, HOUR
 from breakoutd.index.store import Index, Note
 from tests.made_events import MINUTE, event, minor, proved
@@ -169,9 +170,10 @@ async def test_every_order_of_arrival_gives_the_same_incidents(seed):
 
 
 async def test_suspects_do_not_wait_for_the_past_to_be_grouped(monkeypatch):
-    monkeypatch.setattr(suspects, "MOST_GROWN", 1)
+    monkeypatch.setattr("breakoutd.index.incidents.MOST_GROWN", 1)
     events = [at(days * 1440) for days in range(3)]
     async with new_index() as index:
         await index.add_events([(one, clock.from_datetime(one.detected_at)) for one in events])
-        assert await suspects.grown_since(index, 0) == [events[-1].id]
+        grown = await Incidents(index, OpenRule(START + 9 * DAY, HOUR), store.Selection()).grown_since(0)
+        assert [span.id for span in grown] == [events[-1].id]
         assert await index.settle(START + DAY), "the first day is still to be grouped"

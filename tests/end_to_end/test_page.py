@@ -329,8 +329,12 @@ def test_a_dropped_file_shows_its_breakouts_and_asks_what_it_cannot_know(visit, 
 
 def test_the_page_words_a_breakout_as_notifications_do(visit, service):
     say = "async events => events.map((await import('./page/words.js')).inWords)"
-    said = visit(service.url).evaluate(say, [event.model_dump(mode="json") for event, _ in CASES])
+    page = visit(service.url)
+    said = page.evaluate(say, [event.model_dump(mode="json") for event, _ in CASES])
     assert said == [words for _, words in CASES]
+    forming = {"forming": "up to 2.3e-05 for 11 of 18 samples", "unit": "s"}
+    said = page.evaluate("async series => (await import('./page/words.js')).formingIn(series)", forming)
+    assert said == "up to 23.0 µs for 11 of 18 samples"
 
 
 def test_it_works_under_a_proxys_path(visit, service):

@@ -53,7 +53,7 @@ export function incidentCard(incident, { href, breakouts, sparks, footer }) {
   const spread = Date.parse(incident.last_began) - Date.parse(incident.began);
   const over = spread >= 1000 && `, over ${duration(spread)}`;
   const markers = new Map([...(first?.markers ?? []), ...incident.markers].map((marker) => [marker.id, marker]));
-  const at = (incident.breakouts[0] ?? { timestamp: incident.began }).timestamp;
+  const at = incident.breakouts[0]?.timestamp ?? incident.began;
   return h(
     "article",
     { class: "card incident" },

@@ -63,12 +63,14 @@ export function tellingLabels(items, shared = {}) {
   return ({ labels }) => pairs(labels, shared).sort((one, other) => uses.get(one) - uses.get(other));
 }
 
+// An event names no more members than this, however many changed.
+const MOST_MEMBERS = 20;
+
 function membersOf({ members, labels }) {
-  if (!members.length) return [];
-  return [
-    `in ${pairs(members[0], labels).join(" ")}`,
-    members.length > 1 ? `and ${counted(members.length - 1, "other")}` : "",
-  ];
+  const others = members.length < MOST_MEMBERS ? counted(members.length - 1, "other") : "many others";
+  return members
+    .slice(0, 1)
+    .map((first) => `in ${pairs(first, labels).join(" ")}${members[1] ? ` and ${others}` : ""}`);
 }
 
 /** `spark` gives a breakout's sparkline. Those of one series need not be `named`. */

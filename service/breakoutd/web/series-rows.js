@@ -2,9 +2,9 @@
 
 import { h } from "./dom.js";
 import { link, nameOf, tellingLabels } from "./parts.js";
-import { amount, counted } from "./words.js";
+import { amount, counted, formingIn } from "./words.js";
 
-const stateOf = ({ alerting, forming, reason }) => (alerting && forming) || reason;
+const stateOf = (series) => (series.alerting && formingIn(series)) || series.reason;
 
 export function seriesRows(items, sparks) {
   const labelsOf = tellingLabels(items);

@@ -83,12 +83,13 @@ export function incidentsView({ parameters, signal, reload }) {
     if (page.items.length) showIncidents(state);
     if (!series.items.length || Date.now() - series.asked > SERIES_FRESH_MS) {
       const notable = await get("v1/series", { ...search, order: "notable", limit: SERIES_ASKED }, signal);
-      series = { items: varied(notable.items), asked: Date.now() };
+      series = { items: notable.items, asked: Date.now() };
     }
     if (!page.items.length) showIncidents({ ...state, hasSeries: series.items.length > 0 });
-    beside.hidden = !series.items.length;
-    filter.element.hidden = beside.hidden && !page.items.length && !state.isFiltered;
-    showSeries({ items: series.items, search });
+    const items = worthListing(series.items, page.items);
+    beside.hidden = !items.length;
+    filter.element.hidden = !series.items.length && !page.items.length && !state.isFiltered;
+    showSeries({ items, search });
     lines.renew();
     return "Incidents";
   }
@@ -98,7 +99,10 @@ export function incidentsView({ parameters, signal, reload }) {
   return { elements: [heading, filter.element, h("div", { class: "columns" }, list, beside)], refresh };
 }
 
-function varied(series) {
+function worthListing(notable, incidents) {
+  // Pods that are gone moved long ago, if at all.
+  const open = new Set(incidents.flatMap(({ breakouts }) => breakouts.map((one) => one.open && one.series_id)));
+  const series = notable.filter(({ reason, series_id }) => !reason.startsWith("silent") || open.has(series_id));
   const byMetric = Map.groupBy(series, ({ metric }) => metric);
   return series.filter((one) => byMetric.get(one.metric).indexOf(one) < OF_ONE_METRIC).slice(0, SERIES_BESIDE);
 }

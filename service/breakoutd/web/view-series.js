@@ -5,7 +5,7 @@ import { detailCard, MARKERS_LISTED } from "./detail.js";
 import { drawnOnChange, h } from "./dom.js";
 import { age, aside, badge, breakoutRows, changeOf, chips, facts, link, markerList, pairs, time } from "./parts.js";
 import { historyPicture, livePicture } from "./picture.js";
-import { amount, counted, inWords, sentence } from "./words.js";
+import { amount, counted, formingIn, inWords, sentence } from "./words.js";
 
 const DROPS = { late: "came late", repeated: "repeated", ahead: "dated ahead" };
 
@@ -33,13 +33,13 @@ export function seriesView({ id, signal }) {
       ...one,
       reverted_by: events.find(({ reverts }) => reverts === one.id)?.id,
     }));
-    const { metric, labels, alerting, reason, forming, markers, unit } = series;
+    const { metric, labels, alerting, reason, markers, unit } = series;
     const picture = livePicture({ points, markers, unit }, breakouts);
     // Whether it reports now is for the badge to say, so a silence that has ended is no headline.
     const latest = picture.changes.findLast((one) => one.kind !== "silence" || !(one.reverts || one.reverted_by));
     const majors = breakouts.filter(({ severity }) => severity === "major");
     card.show({
-      head: { metric, labels, alerting, reason, forming, latest },
+      head: { metric, labels, alerting, reason, forming: formingIn(series), latest },
       foot: series,
       picture,
       history: historyPicture({ points, history, unit }, majors),

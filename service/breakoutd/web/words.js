@@ -55,6 +55,10 @@ export const jointOf = ({ kind }) => (kind === "silence" ? " " : ", ");
 /** Such as "up 53%, from 41.2 ms to 63.0 ms". */
 export const inWords = (breakout) => [change(breakout), extent(breakout)].filter(Boolean).join(jointOf(breakout));
 
+/** The detector knows no units, so one is put into its "up to 2.3e-05 for 11 of 18 samples". */
+export const formingIn = ({ forming, unit }) =>
+  forming?.replace(/(?<=^(?:up|down) to )-?\d[\d.e+-]*/, (value) => amount(Number(value), unit));
+
 export const counted = (count, one, many = `${one}s`) => `${fixed(count, 0)} ${count === 1 ? one : many}`;
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,8 +55,10 @@ class Replay:
                 self._dropped.update({reason: count} if reason else {})
         wanted = np.array([not reason for reason in reasons], bool)
         by_time = None if (batch.times[1:] >= batch.times[:-1]).all() else np.argsort(batch.times, kind="stable")
-        for start in range(0, max(len(batch), 1), SLICE_SAMPLES):
-            end = min(start + SLICE_SAMPLES, len(batch))
+        # Each slice ends where the time changes, so that no histogram's report is cut in two.
+        lasts = (batch.times if by_time is None else by_time)[SLICE_SAMPLES - 1 :: SLICE_SAMPLES]
+        cuts = np.searchsorted(batch.times, lasts if by_time is None else batch.times[lasts], "right", by_time)
+        for start, end in pairwise([0, *sorted({*cuts.tolist(), len(batch)})]):
             some = np.arange(start, end) if by_time is None else by_time[start:end]
             some = some[wanted[batch.which[some]]]
             declared = {} if start else batch.declared

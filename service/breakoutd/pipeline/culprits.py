@@ -57,6 +57,10 @@ class Culprits(msgspec.Struct, array_like=True):
                 del self.told[next(iter(self.told))]
         return self.told[breakout.timestamp]
 
+    def undoes_replacement(self, breakout: LiveBreakout) -> bool:
+        undone = self.told.get(breakout.reverts[0]) if breakout.reverts else None
+        return undone is not None and undone.replaced
+
     def _compare(self, breakout: LiveBreakout, adds_up: bool) -> Changed:
         rounds = [one for one in self.rounds if one[0] <= told_at(breakout)][-KEPT:]
         began = max(breakout.timestamp, rounds[min(EVERY, len(rounds) - 1)][0]) if rounds else 0

@@ -20,7 +20,7 @@ LATE = 1
 REWIND = 2
 """The series' samples from this time on were wrongly dated."""
 RESTART = 3
-"""The series' unit changes here."""
+"""The series' unit changes here. The value, as for `AS_RATES`, is how it was read until now."""
 AS_RATES = 4
 """The series turns out to be a counter. Its rates follow."""
 RAW_SUM, RAW_COUNT = 5, 6

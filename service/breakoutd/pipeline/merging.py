@@ -44,7 +44,9 @@ class Share(msgspec.Struct, frozen=True, array_like=True):
         return Series.of(member.metric, {name: member.labels[name] for name in self.kept}, member.kind)
 
 
-DESTINATION = np.dtype([("multiplier", "<u8"), ("salt", "<u8"), ("route", "<u8"), ("later_key", "?")])
+DESTINATION = np.dtype(
+    [("multiplier", "<u8"), ("salt", "<u8"), ("route", "<u8"), ("later_key", "?"), ("sent_whole", "?")]
+)
 """Where a series or its share goes. Its id there is the series' own times `multiplier`, plus `salt`."""
 LAST_KIND_OF_FORMAT_1 = Kind.RATE
 
@@ -97,11 +99,12 @@ class Merging:
         shares, alone = self.shares(series)
         if shares and alone and series.kind in BUCKETS:
             shares[0], alone = msgspec.structs.replace(shares[0], alone=True), False
-        rows = {series.key: (1, 0, series.route, series.kind > LAST_KIND_OF_FORMAT_1)} if alone else {}
+        sent_whole = series.kind in (Kind.SNAPSHOT, Kind.DELTA_SNAPSHOT)
+        rows = {series.key: (1, 0, series.route, series.kind > LAST_KIND_OF_FORMAT_1, sent_whole)} if alone else {}
         for share in shares:
             text = msgspec.json.encode(share)
             salt = int.from_bytes(blake2b(text, digest_size=8).digest())
-            rows[series.key + b"\t" + text] = (ODD_MULTIPLIER, salt, share.whole(series).route, True)
+            rows[series.key + b"\t" + text] = (ODD_MULTIPLIER, salt, share.whole(series).route, True, sent_whole)
         self._bytes += len(rows) * (ENTRY_BYTES + len(series.key))
         if self._bytes > CACHE_BYTES:
             self._plans.clear()
@@ -116,7 +119,7 @@ def read_key(key: bytes) -> tuple[Series, Share | None]:
     return Series.from_key(own), _SHARE.decode(share) if share else None
 
 
-_DESTINATION = struct.Struct("<QQQ?")
+_DESTINATION = struct.Struct("<QQQ??")
 _SHARE = msgspec.json.Decoder(Share)
 
 

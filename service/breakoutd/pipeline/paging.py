@@ -13,6 +13,7 @@ from edm.stream.results import LiveBreakout
 
 MEMBER = "its merged series speaks for it"
 RESTARTED = "memory falls when processes are replaced"
+REFILLED = "memory is back where it was before processes were replaced"
 MEMORY = re.compile(r"(?:^|[_.])(?:mem|memory|memstats|heap|rss)(?:$|[_.])")
 
 JITTER = 0.05
@@ -41,6 +42,11 @@ def as_minor(event: Event, reason: str) -> Event | None:
 def is_restart(event: Event) -> bool:
     """For a merged series whose members were replaced as it changed."""
     return event.direction == "down" and bool(MEMORY.search(event.metric))
+
+
+def is_refill(event: Event) -> bool:
+    """For a merged series that returns from a change which came with new members."""
+    return event.direction == "up" and bool(MEMORY.search(event.metric))
 
 
 def is_jitter(breakout: LiveBreakout, times: NDArray[np.int64], rates: NDArray[np.float64]) -> bool:

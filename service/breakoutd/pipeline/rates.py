@@ -198,8 +198,9 @@ class Rates:
     def reading(self, row: int) -> int:
         return int(self._states[row]["reading"])
 
-    def is_rate(self, row: int) -> bool:
-        return self.reading(row) == RATE or row in self._already_rates
+    def is_rate(self, row: int, reading: int | None = None) -> bool:
+        """As it is read now, or under an earlier `reading`."""
+        return (self.reading(row) if reading is None else reading) == RATE or row in self._already_rates
 
     def describe(self, row: int) -> str:
         """What the row's converted values are, in words."""
@@ -314,7 +315,7 @@ def _convert(states: Any, links: Any, judge_only: bool, flow: Any, out: Any, rea
             continue
         if before != state.reading and before != ON_TRIAL:
             is_counter = before == GAUGE and state.reading == RATE
-            size = emit(out, size, sample, time, 0.0, AS_RATES if is_counter else RESTART)
+            size = emit(out, size, sample, time, float(before), AS_RATES if is_counter else RESTART)
             previous = (state.seen - 2) % TRIAL
             state.base_time, state.base_value = state.times[previous], state.values[previous]
         for number in range(0 if before == ON_TRIAL else state.seen - 1, state.seen):

@@ -20,13 +20,15 @@ ENTRY_DECLARATIONS = 500
 
 
 class Table(NamedTuple):
-    """A batch in columns: five by series, then three by sample."""
+    """A batch in columns: six by series, then three by sample."""
 
     ids: NDArray[np.uint64]
     routes: NDArray[np.uint64]
     keys: NDArray[np.object_]
     bounds: NDArray[np.float64]
     later_keys: NDArray[np.bool_]
+    closes: NDArray[np.bool_]
+    """Whether it is the last bucket of a histogram that is sent whole."""
     which: NDArray[np.integer]
     times: NDArray[np.int64]
     values: NDArray[np.float64]
@@ -36,8 +38,9 @@ def route(batch: Batch, partitions: int, head: Entry, merging: Merging | None = 
     """Return `(partition, record)` pairs. Where `head` has progress, the last record of every partition carries it."""
     table = _table(batch, merging or Merging())
     homes = (table.routes % np.uint64(partitions)).astype(np.int16)
-    # A histogram that is sent whole ends with its last bucket, in whatever order its buckets were read.
-    by_home = np.argsort((2 * homes + (table.bounds == np.inf))[table.which], kind="stable")
+    # Such a histogram must end with that bucket, however it was read. All else keeps its order, which decides
+    # whether a mean or a quantile pages, and so must not depend on where a batch is cut.
+    by_home = np.argsort((2 * homes + table.closes)[table.which], kind="stable")
     ends = np.cumsum(np.bincount(homes[table.which], minlength=partitions))
     news = list(_news(batch, msgspec.structs.replace(head, progress=None)))
     routed = []
@@ -65,7 +68,8 @@ def _table(batch: Batch, merging: Merging) -> Table:
         shifts = (np.cumsum(counts) - counts)[which] - (np.cumsum(copies) - copies)
         which = (np.arange(copies.sum()) + shifts.repeat(copies)).astype(np.int32)
         times, values = times.repeat(copies), values.repeat(copies)
-    return Table(ids * to["multiplier"] + to["salt"], to["route"], keys, bounds, to["later_key"], which, times, values)
+    ids, closes = ids * to["multiplier"] + to["salt"], to["sent_whole"] & (bounds == np.inf)
+    return Table(ids, to["route"], keys, bounds, to["later_key"], closes, which, times, values)
 
 
 def _news(batch: Batch, head: Entry) -> Iterator[bytes]:

@@ -73,7 +73,8 @@ class Whole(msgspec.Struct, dict=True):
     began: int | None = None
     """The open round's time."""
     interval: int = USUAL_INTERVAL
-    restarts: bool = False
+    former_reading: int | None = None
+    """From a change of reading until the end of its round."""
     size: int = 0
     """How many members the last round had."""
     culprits: dict[str, Culprits] = {}
@@ -115,9 +116,9 @@ class Whole(msgspec.Struct, dict=True):
         self.began, self.size = None, len(present)
         if self.has_buckets:
             return [self._quantile(series, quantile, time, present) for series, quantile in self.quantiles]
-        if self.restarts:
-            self.restarts = False
-            return [Output(self.series, time, 0.0, RESTART)]
+        if (former := self.former_reading) is not None:
+            self.former_reading = None
+            return [Output(self.series, time, former, RESTART)]
         values = {number: member.value for number, member in present.items() if member.value is not None}
         self._culprits(self.series).note(time, lambda: values, self.members)
         if not values:
@@ -127,25 +128,24 @@ class Whole(msgspec.Struct, dict=True):
             pairs = sorted((value, present[number].weight) for number, value in values.items())
             weight = sum(weight for _, weight in pairs)
             return [Output(self.series, time, sum(value * (part / weight) for value, part in pairs))]
-        return [Output(self.series, time, FUNCTIONS[self.applied](sorted(values.values())))]
+        return [Output(self.series, time, FUNCTIONS[self.applied()](sorted(values.values())))]
 
-    @property
-    def is_rate(self) -> bool:
-        return self.reading == RATE or self.series.kind in (Kind.RATE, Kind.RATE_OR_TOTAL)
+    def is_rate(self, reading: int | None = None) -> bool:
+        """Of its latest round, or under an earlier `reading`."""
+        reading = next(one for one in (reading, self.former_reading, self.reading) if one is not None)
+        return reading == RATE or self.series.kind in (Kind.RATE, Kind.RATE_OR_TOTAL)
 
-    @property
-    def applied(self) -> Function:
-        return self.function or ("sum" if self.is_rate else "median")
+    def applied(self, reading: int | None = None) -> Function:
+        return self.function or ("sum" if self.is_rate(reading) else "median")
 
-    @property
-    def adds_up(self) -> bool:
-        return self.applied == "sum" and not self._is_pooled
+    def adds_up(self, reading: int | None) -> bool:
+        return self.applied(reading) == "sum" and not self._is_pooled
 
     def describe(self) -> str:
         if self._is_pooled:
             return f"{'quantile' if self.has_buckets else 'mean'} of its members' new observations, pooled"
         part = "quantiles" if self.has_buckets else "means" if self.reading == MEAN else "values"
-        return f"{self.applied} of its members' {'rates per second' if self.is_rate else part}"
+        return f"{self.applied()} of its members' {'rates per second' if self.is_rate() else part}"
 
     @property
     def _is_pooled(self) -> bool:
@@ -161,7 +161,9 @@ class Whole(msgspec.Struct, dict=True):
         if overturned and verdict not in (ON_TRIAL, self.reading) and not doubted:
             if (self.reading, verdict) == (MEAN, RATE):
                 return
-            self.reading, self.restarts = verdict, True
+            if self.former_reading is None:
+                self.former_reading = self.reading
+            self.reading = verdict
             for other in self.members.values():
                 other.value = None
 
@@ -189,7 +191,7 @@ class Whole(msgspec.Struct, dict=True):
                 series, time, quantile_of(pooled([m.buckets for m in present.values() if m.buckets]), quantile)
             )
         values = sorted(each().values())
-        return Output(series, time, FUNCTIONS[self.applied](values) if values else math.nan)
+        return Output(series, time, FUNCTIONS[self.applied()](values) if values else math.nan)
 
     def _culprits(self, series: Series) -> Culprits:
         if series.metric not in self.culprits:

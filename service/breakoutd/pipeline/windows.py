@@ -95,11 +95,11 @@ class Windows:
     def whole_at(self, row: int) -> Whole | None:
         return self._parts.whole_of(self.series_at[row]) if self.roles[row]["origin"] == MERGED else None
 
-    def is_rate(self, row: int) -> bool:
-        return whole.is_rate if (whole := self.whole_at(row)) else self.rates.is_rate(row)
+    def is_rate(self, row: int, reading: int | None = None) -> bool:
+        return whole.is_rate(reading) if (whole := self.whole_at(row)) else self.rates.is_rate(row, reading)
 
-    def unit(self, row: int) -> str | None:
-        return unit_of(self.series_at[row].metric, self.is_rate(row))
+    def unit(self, row: int, reading: int | None = None) -> str | None:
+        return unit_of(self.series_at[row].metric, self.is_rate(row, reading))
 
     def take(self, flow: Flow, interruptions: int, findings: Findings) -> None:
         """Take what has passed `timeline`."""
@@ -111,11 +111,13 @@ class Windows:
         if (empty := np.isnan(flow["value"])).any():
             flow = flow[~empty]
         # A mark acts on all of its series' samples before it, so the flow is cut there.
-        for start, end in pairwise([-1, *np.flatnonzero(flow["mark"]).tolist(), len(flow)]):
+        cuts = np.flatnonzero(flow["mark"])
+        marks = flow[cuts]
+        for done, (start, end) in enumerate(pairwise([-1, *cuts.tolist(), len(flow)])):
             if start >= 0:
                 self._rework(int(flow["row"][start]), int(flow["time"][start]), int(flow["mark"][start]))
             if end > start + 1:
-                self._update(flow[start + 1 : end], findings)
+                self._update(flow[start + 1 : end], marks[done:], findings)
         self._count_late(late, findings.dropped)
         self._publish(findings)
 
@@ -133,7 +135,7 @@ class Windows:
                 )
             except CounterFault as fault:
                 restart = flow[[len(flow) - len(fault.left) - 1]]
-                restart["mark"], restart["value"] = RESTART, 0
+                restart["mark"], restart["value"] = RESTART, self.rates.reading(fault.row)
                 done += [fault.converted, restart]
                 self.rates.forget(fault.row)
                 findings.faults.append(Fault(self.series_at[fault.row], RESET, fault.__cause__ or fault))
@@ -160,7 +162,8 @@ class Windows:
             times, values = rates_of(times, values) if mark == AS_RATES else (times[times < time], values[times < time])
             self.bank.update(np.full(len(times), row, np.int32), times, values)
 
-    def _update(self, flow: Flow, findings: Findings) -> None:
+    def _update(self, flow: Flow, marks: Flow, findings: Findings) -> None:
+        """`marks` are those still to come. A row that has one is already read in its new way."""
         for step in _steps(flow):
             outcome = self.bank.update(step["row"], step["time"], step["value"])
             findings.dropped.update(late=outcome.late, repeated=outcome.repeated)
@@ -169,27 +172,31 @@ class Windows:
             for row, breakout in outcome.breakouts:
                 if row in self.ignored or row in restarted:
                     continue
+                readings = marks["value"][(marks["row"] == row) & (marks["mark"] != REWIND)]
                 try:
-                    self._announce(row, breakout, step, findings)
+                    self._announce(row, breakout, int(readings[0]) if len(readings) else None, step, findings)
                 except Exception as error:
                     self.bank.reset(row)
                     findings.faults.append(Fault(self.series_at[row], RESET, error))
                     restarted.add(row)
                     # The bank has run on to the end of the step, so what followed the breakout is given again.
-                    self._update(step[(step["row"] == row) & (step["time"] > paging.told_at(breakout))], findings)
+                    rest = step[(step["row"] == row) & (step["time"] > paging.told_at(breakout))]
+                    self._update(rest, marks, findings)
 
-    def _announce(self, row: int, breakout: LiveBreakout, step: Flow, findings: Findings) -> None:
+    def _announce(self, row: int, breakout: LiveBreakout, reading: int | None, step: Flow, findings: Findings) -> None:
         series, window = self.series_at[row], self.bank.window(row)
         whole = self.whole_at(row)
         if self.rates.caused(row, breakout.timestamp, breakout.detected_at):
             return
-        if self.is_rate(row) and paging.is_jitter(breakout, *window):
+        if self.is_rate(row, reading) and paging.is_jitter(breakout, *window):
             return
         culprits = whole.culprits.get(series.metric) if whole else None
-        changed = culprits.changed(breakout, whole.adds_up) if whole and culprits else Changed([], False)
-        event: Event | None = Event.of(series, breakout, changed.members, self.unit(row))
+        changed = culprits.changed(breakout, whole.adds_up(reading)) if whole and culprits else Changed([], False)
+        event: Event | None = Event.of(series, breakout, changed.members, self.unit(row, reading))
         if event and changed.replaced and paging.is_restart(event):
             event = paging.as_minor(event, paging.RESTARTED)
+        elif event and culprits and culprits.undoes_replacement(breakout) and paging.is_refill(event):
+            event = paging.as_minor(event, paging.REFILLED)
         if event is None:
             return
         # Only among siblings does the order matter, and it is dear to find.

@@ -71,6 +71,26 @@ def test_members_that_keep_their_names_are_reported_but_only_their_whole_pages()
     assert sorted(event.labels["pod"] for event in events if event.severity == "minor") == list("abcd")
 
 
+@pytest.mark.parametrize(("function", "level"), [("max", 500), ("min", 0)])
+def test_one_bad_member_of_many_pages_only_through_a_table_that_takes_the_extreme(function, level):
+    values = np.random.default_rng(1).normal(50, 1, (9, 360))
+    values[4, 300:] = level
+    samples = [sample for pod in range(9) for sample in timed("lag", values[pod], job="api", pod=str(pod))]
+    _, events = finished(samples)
+    assert [(event.labels["pod"], event.severity) for event in events] == [("4", "minor")]
+    [page] = pages(finished(samples, merge=[{"metric": "lag", "by": ["job"], "function": function}])[1])
+    assert (page.labels, page.members) == (WHOLE, [{"pod": "4"}])
+
+
+def test_memory_that_falls_at_a_restart_and_fills_again_pages_nobody():
+    values = np.random.default_rng(1).normal(np.repeat([5e8, 1e8, 5e8], [300, 100, 100]), 1e6)
+    _, events = finished(
+        timed("heap_bytes", values[:300], pod="a") + timed("heap_bytes", values[300:], 15, 300, pod="b")
+    )
+    fall, rise = (event for event in events if not event.labels)
+    assert (rise.reverts, pages(events)) == (fall.id, [])
+
+
 def test_counters_are_summed_gauges_take_the_median_and_histograms_are_pooled():
     steps, samples = np.arange(40), []
     for pod, rate, wait in (("a", 1, 0.5), ("b", 2, 0.5), ("c", 9, 2.5)):

@@ -2,26 +2,22 @@
 
 import contextlib
 import json
-import math
+import os
 import subprocess
-import uuid
+import sys
 
 import numpy as np
 import pytest
 from opentelemetry.exporter.otlp.proto.http import Compression
 from opentelemetry.exporter.otlp.proto.http.metric_exporter import OTLPMetricExporter
 from opentelemetry.sdk.metrics import Counter, Histogram, MeterProvider
-from opentelemetry.sdk.metrics.export import (
-    AggregationTemporality,
-    InMemoryMetricReader,
-    MetricExportResult,
-    PeriodicExportingMetricReader,
-)
+from opentelemetry.sdk.metrics.export import AggregationTemporality, InMemoryMetricReader, MetricExportResult
 from opentelemetry.sdk.resources import Resource
 
 from breakoutd.feeds.reasons import REJECTIONS
 from tests import needs
 from tests.waiting import free_port, until
+from tests.workload import START
 
 
 def configured(name, folder, changes):
@@ -129,32 +125,22 @@ def test_the_opentelemetry_sdk_exports_over_http(serve, temporality):
     assert not rejected(service)
 
 
-def run_a_process(service, name, milliseconds, exports):
-    """The SDK on its defaults, but each export is asked for, so as not to wait out its interval."""
-    reader = PeriodicExportingMetricReader(OTLPMetricExporter(f"{service.url}/v1/metrics"), math.inf)
-    instance = str(uuid.uuid4())  # The SDK makes one for each process, and this test has only one process.
-    identity = Resource.create({"service.name": name, "service.instance.id": instance})
-    provider = MeterProvider([reader], identity, shutdown_on_exit=False)
-    duration, random = provider.get_meter("web").create_histogram("request.duration"), np.random.default_rng(exports)
-    for _ in range(exports):
-        for wait in random.lognormal(np.log(milliseconds), 0.3, 40):
-            duration.record(wait)
-        reader.collect()
-    provider.shutdown()
-    return instance
+def run_a_process(service, name, start, minutes, milliseconds):
+    """Returns the instance id that the SDK gave it."""
+    command = [sys.executable, "-m", "tests.end_to_end.sdk_process", *map(str, (start, minutes, milliseconds))]
+    variables = {"OTEL_SERVICE_NAME": name, "OTEL_EXPORTER_OTLP_ENDPOINT": service.url}
+    return subprocess.check_output(command, cwd=needs.ROOT, env=os.environ | variables, text=True, timeout=120).strip()
 
 
 def test_an_sdk_that_restarts_three_times_as_slow_is_one_page_and_unchanged_is_none(serve):
-    # Requests a second here are only as steady as this machine is.
-    rules = [{"metric": "*_count", "ignore": True}, {"major_after": "0s"}]
-    service = serve(rules=rules)
+    service = serve()
     for name, slower in (("same", 1), ("slow", 3)):
-        run_a_process(service, name, 40, 140)
-        restarted = run_a_process(service, name, 40 * slower, 50)
+        run_a_process(service, name, START, 140, 40)
+        restarted = run_a_process(service, name, START + 140 * 60 + 7, 50, 40 * slower)
 
     def merged():
-        found = [one for one in service.items("/v1/series") if one["members"] and not one["metric"].endswith("_count")]
-        return len(found) == 4 and all(one["samples"] >= 185 for one in found)
+        found = [one for one in service.items("/v1/series") if one["members"]]
+        return len(found) == 6 and all(one["samples"] >= 185 for one in found)
 
     until(merged, "the merged series to take both processes' samples")
     [page] = [event for event in service.breakouts(2) if event["severity"] == "major"]

@@ -12,6 +12,7 @@ from breakoutd.feeds import native
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.samples import SECOND
 from tests.breakoutd.feeds.producers import nested, remote_write, time_series, varint
+from tests.process import run
 from tests.shards import new_shard, routed, row_named, window_of
 from tests.workload import START
 
@@ -154,3 +155,15 @@ def test_publishing_a_histogram_series_by_series_gives_the_same_quantiles():
         for n, one in enumerate(batch.series)
     ]
     assert window_of(shard_of([b"".join(lines)]), "wait_p95").tolist() == pytest.approx(P95[1:], rel=0.03)
+
+
+def test_a_csv_files_buckets_give_replay_a_quantile_and_detect_a_note(tmp_path):
+    quick = np.cumsum(np.where(np.arange(300) < 200, 100, 50))
+    every = 100 * np.arange(1, 301)
+    series = {"wait_bucket,+Inf": every, "wait_bucket,1": quick, "wait_bucket,9": every, "load,": [7] * 300}
+    rows = [f"{START + 60 * i},{name},{value}" for name, values in series.items() for i, value in enumerate(values)]
+    path = tmp_path / "buckets.csv"
+    path.write_text("\n".join(["time,metric,le,value", *rows]))
+    [event] = map(json.loads, run("replay", path, "--label-column", "le", "--json").stdout.splitlines())
+    assert (event["metric"], event["before"], event["after"]) == ("wait_p95", pytest.approx(0.95), pytest.approx(8.2))
+    assert "skipped 900 samples of histogram buckets" in run("detect", path, "--label-column", "le").stderr

@@ -164,6 +164,6 @@ def test_a_csv_files_buckets_give_replay_a_quantile_and_detect_a_note(tmp_path):
     rows = [f"{START + 60 * i},{name},{value}" for name, values in series.items() for i, value in enumerate(values)]
     path = tmp_path / "buckets.csv"
     path.write_text("\n".join(["time,metric,le,value", *rows]))
-    [event] = map(json.loads, run("replay", path, "--label-column", "le", "--json").stdout.splitlines())
+    [event] = map(json.loads, run("replay", path, "--json").stdout.splitlines())
     assert (event["metric"], event["before"], event["after"]) == ("wait_p95", pytest.approx(0.95), pytest.approx(8.2))
-    assert "skipped 900 samples of histogram buckets" in run("detect", path, "--label-column", "le").stderr
+    assert "skipped 900 samples of histogram buckets" in run("detect", path).stderr

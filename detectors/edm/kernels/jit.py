@@ -47,8 +47,9 @@ def _drop_stale_cache(source: Path, folder: Path) -> None:
 
 @cache
 def _last_change(source: Path) -> float:
-    """When a file last changed, or any of this package that it imports, however indirectly."""
+    """When a file last changed, or any of this package or its own that it imports, however indirectly."""
     imports = [node for node in ast.parse(source.read_bytes()).body if isinstance(node, ast.ImportFrom)]
     names = {f"{node.module}{end}" for node in imports for end in ("", *(f".{alias.name}" for alias in node.names))}
-    files = (ROOT / f"{name.replace('.', '/')}.py" for name in names if name.startswith("edm."))
+    roots = {"edm": ROOT} | {folder.name: folder.parent for folder in source.parents if (folder / "py.typed").exists()}
+    files = (roots[top] / f"{name.replace('.', '/')}.py" for name in names if (top := name.split(".")[0]) in roots)
     return max([source.stat().st_mtime, *(_last_change(file) for file in files if file.exists())])

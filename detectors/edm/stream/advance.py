@@ -15,12 +15,13 @@ from edm.stream.decide.candidates import (
     level_jumps,
     spread_differs,
 )
-from edm.stream.decide.novelty import NO_NEWS, NOTHING, News, find_news, is_old, note_news
 from edm.stream.model import wander
 from edm.stream.model.history import remember
 from edm.stream.model.precedents import look, note_sample
 from edm.stream.model.refit import is_settling, recalibrate, remodel
 from edm.stream.model.yardsticks import level_differs
+from edm.stream.novelty.news import NO_NEWS, NOTHING, News, is_old, note_news
+from edm.stream.novelty.search import find_news
 from edm.stream.state.formats import HISTORY_HOURS
 from edm.stream.state.layout import NEWEST, OFFSETS, STATE_BYTES, Series, Times, series_at, slot_of, times_of
 from edm.stream.state.pointers import prefetch

@@ -11,10 +11,11 @@ from edm.kernels.order_statistics import Floats, Ints
 from edm.stream.advance import AT, LATE, REPEATED, advance
 from edm.stream.decide.candidates import locate, spread_signal
 from edm.stream.decide.decide import decide
-from edm.stream.decide.novelty import NO_NEWS, is_old, note_news, reach_of, youth_of
 from edm.stream.model.history import hourly_medians, past_hours
 from edm.stream.model.robust import noise_of, rank_score
 from edm.stream.model.wander import noise_byte, note
+from edm.stream.novelty.margins import youth_of
+from edm.stream.novelty.news import NO_NEWS, is_old, note_news, reach_of
 from edm.stream.policy import HOUR, Policy
 from edm.stream.policy_change import under_policy
 from edm.stream.results import LiveBreakout, Outcome, Status
@@ -161,6 +162,7 @@ def compile_kernels() -> None:
     is_old(series, NO_NEWS)
     reach_of(series)
     layout.time_at(series, 0)
+    layout.value_at(series, 0)
     youth_of(series, 0)
     set_slope(series, 0.0)
     note(series, 0.0, noise_byte(noise_of(np.ones(1))))

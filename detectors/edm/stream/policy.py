@@ -76,8 +76,8 @@ class Policy:
             raise ValueError("alpha must be above 0 and at most 2")
         if self.algorithm == "edm-x" and self.alpha != 2:
             raise ValueError("edm-x is defined for alpha 2 alone: choose the algorithm edm-head or edm-tail")
-        if not 0 <= length_of(self.major_after) <= 12 * HOUR:
-            raise ValueError('major_after must be a length from "0s" to "12h"')
+        if not 0 <= length_of(self.major_after) <= WEEK:
+            raise ValueError('major_after must be a length from "0s" to "7d"')
         if not 60 * SECOND <= self.period <= 366 * DAY:
             raise ValueError(f'cycle must be {", ".join(_NAMED_CYCLES)}, or a length from "1m" to "366d"')
 

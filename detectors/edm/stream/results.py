@@ -52,7 +52,7 @@ class Status:
     noise: float | None = None
     level: float | None = None
     smallest_change: float | None = None
-    """The smallest shift that would alert now, if it lasted."""
+    """About the smallest rise that would very likely be reported, if it began now and lasted."""
     statistic: float | None = None
     """EDM's statistic for a split `min_size` samples ago, with distances in noises. Near 0 where nothing changes."""
     forming: str | None = None

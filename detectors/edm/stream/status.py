@@ -11,6 +11,10 @@ from edm.stream.thresholds import Thresholds
 from edm.stream.window import sliding
 
 CYCLE_NAMES = {HOUR: "hourly", DAY: "daily", WEEK: "weekly"}
+SURE = 1.5
+"""A change just at the thresholds passes them only half of the time."""
+ROUNDING = 1e-6
+"""Of the level or the scale: a series with no noise reports anything larger."""
 
 
 def status_of(row: Row, policy: Policy, limits: Thresholds) -> Status:
@@ -28,7 +32,8 @@ def status_of(row: Row, policy: Policy, limits: Thresholds) -> Status:
     level = median(window(row)[1][-policy.min_size :])
     period = int(series["cycle_hours"]) * int(series["hour_length"])
     smallest = max(
-        abs(units.size_at(series, level, min(smallest_changes(series)) if series["unit"] else 0.0)),
+        abs(units.size_at(series, level, SURE * min(smallest_changes(series)) if series["unit"] else 0.0)),
+        ROUNDING * max(abs(level), 2 * float(series["unit"]), ROUNDING * (not series["unit"] and not level)),
         policy.min_change,
         units.finite(policy.min_relative_change * abs(level)),
     )

@@ -57,31 +57,58 @@ class Thresholds(NamedTuple):
     level: float = 0.05
     """Of the permutation test."""
 
-    # What is new to a series. Margins are in widths of the range of its precedents, and in shares of its level.
+    # What is new to a series. A margin is in widths of the range of its precedents, and in `major_relative_change`s.
     widths: float = 0.1
+    """For a level that the window has confirmed."""
     unconfirmed_widths: float = 0.7
-    """The margin where the window has not found the change."""
-    daily_widths: float = 0.37
+    hourly_share: float = 2.8
     hourly_widths: float = 0.5
     hourly_unconfirmed: float = 0.35
-    hourly_share: float = 2.0
+    """Against the same time of day, of which there are only nine; and how much more where the window is silent."""
     hourly_furthest: float = 1.3
-    gaps: float = 0.3
-    daily_gaps: float = 0.15
-    signed_gaps: float = 0.9
+    """It must also be this many times as far from the usual as the series has been at any time of day."""
+    daily_widths: float = 0.37
+    drift_share: float = 2.0
+    drift_widths: float = 2.0
+    """Against days long past. A steady trend moves less than this many widths."""
+    still_drifting: float = 0.75
+    """Halfway through a drift, less than this share of it had happened."""
     deep: float = 4.0
-    clean_ramp: float = 12.0
+    """A fall by this factor is new, however wide the range."""
+    gaps: float = 0.3
+    daily_gaps: float = 0.08
+    signed_gaps: float = 0.9
+    """The least margin, in typical gaps between near samples: for a look, for a day, and with negative values."""
     young_share: float = 1.5
     young_widths: float = 2.2
-    lasting_share: float = 1.0
-    outlasts: float = 3.0
+    """Added to the margins of a series with no past, and falling to nothing in eight days."""
+    confirmed_youth: float = 0.5
+    """The part of those that a change confirmed by the window must clear."""
+    lasting_share: float = 2.0
+    outlasts: float = 2.0
+    """A level that is this share off the usual one is new once it has lasted so many times its longest precedent."""
     outlasts_zeros: float = 3.0
+
+    # Telling it.
     rest_hours: float = 8.0
+    """So long after news, more the same way is the same trouble."""
     own_step: float = 0.2
+    further: float = 1.5
+    """Unless the window has seen a step of this share, or the level has jumped by this factor."""
     new_rank_score: float = 4.0
     new_perfect: float = 0.7
-    new_level: float = 1.0
-    spread_margin: float = 5.0
+    """As `rank_score` and `near_perfect`, for a change that is known to be new."""
+    daily_like_size: float = 0.8
+    daily_like_length: float = 0.67
+    """As `like_size` and `like_length`, for a change in the hourly medians."""
+    flaps: float = 4.0
+    """A series that has been there this often is flapping, and only its unbroken stay counts as the change's length."""
+    slack: float = 3.0
+    """Splits fit about equally well within so many times the scatter around the two levels."""
+    clean_ramp: float = 12.0
+    """A slow ramp that rises by this many times its scatter shows where it began. Another is dated by its middle."""
+    spread_margin: float = 8.0
+    """A change of spread is major where the noise is this many times beyond any that the series remembers."""
 
 
 DEFAULTS = Thresholds()

@@ -23,7 +23,7 @@ class Confirmation(NamedTuple):
     p_value: float
 
 
-def confirm(evidence: Evidence, values: Floats) -> Confirmation:
+def confirm(evidence: Evidence, values: Floats, min_size: int) -> Confirmation:
     """Test `values`, which are the residuals or their spread signal."""
     candidate, length, policy = evidence.candidate, evidence.length, evidence.policy
     baseline = min(evidence.split, BASELINE_IN_LENGTHS * length)
@@ -35,7 +35,7 @@ def confirm(evidence: Evidence, values: Floats) -> Confirmation:
         values = _ranks(values, seed)
     values = (values - values.min()) / (np.ptp(values) or 1.0)
 
-    size = min(evidence.min_size, baseline)
+    size = min(min_size, baseline)
     block = max(min(int(evidence.correlation), length // FEWEST_BLOCKS), 1)
     best, trials = METHODS[policy.algorithm](values, Options(size, float(policy.alpha), DEPTH, seed, block))
     return Confirmation(best.statistic, PermutationTest(PERMUTATIONS, evidence.limits.level, seed, 1).p_value(trials))

@@ -55,6 +55,7 @@ def clock_change(evidence: Evidence) -> Held | None:
     changeovers = np.flatnonzero(np.diff(times // (HOUR // 2)))
     # A whole regime that has moved also takes in the profile's errors. One that moves midway is much like a step.
     slack = evidence.limits.explained * (deviation(clipped) - best_cost)
+    slack *= 1.5 if evidence.gradual else 1.0  # A cycle's corner that has moved looks like a ramp.
     for move in (-HOUR, HOUR):
         moved = clipped + cycle - cycle_over(series, times + move)
         unmoved_lead = np.cumsum(np.abs(clipped - level) - np.abs(moved - level))

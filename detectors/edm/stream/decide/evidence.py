@@ -127,6 +127,11 @@ class Evidence:
         return self.step_cost + self.margin <= self.ramp.cost
 
     @property
+    def ramp_ends(self) -> tuple[int, int]:
+        """Where the old level ends, and where enough of the new begins to measure it."""
+        return self.ramp.start, min(self.ramp.end, len(self.times) - self.min_size // 3)
+
+    @property
     def onset(self) -> int:
         """The first sample at which the ramp has risen out of the noise, by half of it."""
         ramp = self.ramp
@@ -150,9 +155,7 @@ class Evidence:
         if self.candidate.view == SPREAD_VIEW:
             before, after = (abs(units.size_at(self.series, median(self.values), each)) for each in self.spreads)
             return before, after
-        if self.gradual:
-            return self.medians(self.ramp.start, min(self.ramp.end, len(self.times) - self.min_size // 3))
-        return self.medians(self.split, self.split)
+        return self.medians(*(self.ramp_ends if self.gradual else (self.split, self.split)))
 
     def medians(self, old_end: int, new_start: int, modelled: bool | None = None) -> tuple[float, float]:
         """In the metric's unit. On a cycle or a trend, `before` is where the new samples would have been."""
@@ -162,5 +165,6 @@ class Evidence:
             return median(self.values[:old_end]), after
         change = median(self.residuals[new_start:]) - median(self.residuals[:old_end])
         before, lowest = units.moved(series, after, -change), float(self.values.min())
+        before = 0.0 if units.is_rounding(after - before, after, exact=False) else before
         # The model knows no floor, and may expect less than nothing.
         return (lowest if lowest < after else 0.0) if before < 0 <= lowest else before, after

@@ -1,7 +1,17 @@
 """Why a series is quiet although it has moved: what is forming, or held back."""
 
 from edm.kernels.order_statistics import median
-from edm.stream.decide.candidates import OBJECTIONS, OVER, SHIFT_VIEW, SOUND, TOO_SHORT, Candidate, examine, locate
+from edm.stream.decide.candidates import (
+    OBJECTIONS,
+    OVER,
+    SHIFT_VIEW,
+    SOUND,
+    TOO_OLD,
+    TOO_SHORT,
+    Candidate,
+    examine,
+    locate,
+)
 from edm.stream.decide.decide import weigh
 from edm.stream.decide.evidence import Evidence, Held
 from edm.stream.model.robust import noise_of
@@ -23,12 +33,14 @@ def forming(row: Row, policy: Policy, limits: Thresholds) -> str | None:
     objection, candidate = examine(series, SHIFT_VIEW)
     residuals = regime_residuals(series)
     least = strictness(series) * limits.least_shift
-    if objection in (TOO_SHORT, OVER) or abs(candidate.after - candidate.before) <= least * series["noise"]:
+    if objection in (TOO_SHORT, TOO_OLD, OVER) or abs(candidate.after - candidate.before) <= least * series["noise"]:
         split, before, after = locate(residuals, FEWEST)
         candidate = Candidate(SHIFT_VIEW, len(residuals), split, before, after, 0.0, 0.0)
         objection, least = TOO_SHORT, PLAIN_TO_SEE
     evidence = Evidence.gather(row, policy, limits, candidate)
     length, gap = evidence.length, abs(median(residuals[-FEWEST:]) - candidate.before)
+    if objection == TOO_SHORT and length >= 2 * policy.min_size:
+        return None  # The exam has seen this split, and it is no longer forming.
     if length < FEWEST or min(gap, abs(evidence.change)) <= least * noise_of(residuals[: evidence.split]):
         return None
     before, after = evidence.medians(evidence.split, evidence.split)

@@ -1,6 +1,7 @@
-"""Where a change began that is new to the series, and that the window has not reported."""
+"""Where a change began that is new to the series, and that the window has not reported. Nothing here changes it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from edm.paper.methods import Options, edm_x
 from edm.stream.decide.candidates import SHIFT_VIEW, Candidate
 from edm.stream.decide.confirm import confirm
 from edm.stream.decide.evidence import Evidence, Finding
-from edm.stream.decide.novelty import DAY, RETURN, TIME_OF_DAY, ZEROS, News, reach_of
 from edm.stream.model.history import hourly_medians
 from edm.stream.model.robust import noise_of, rank_score
+from edm.stream.novelty.news import RETURN, TIME_OF_DAY, ZEROS, News, reach_of
 from edm.stream.policy import Policy
 from edm.stream.state import recent_breakouts, units
 from edm.stream.state.formats import HOURS_A_DAY, PRECEDENT_HOURS
@@ -19,25 +20,26 @@ from edm.stream.state.layout import RAMP, SHIFT, Row, Series, Times, record, win
 from edm.stream.thresholds import Thresholds
 from edm.stream.window.residuals import cycle_over, scaled_over
 
-SLOW_HOURS = 4 * HOURS_A_DAY
-"""A slow change is sought in so much of the history, and began in the later half."""
 FEWEST_HOURS = 6
 
 
-def place(row: Row, policy: Policy, limits: Thresholds, news: News) -> Finding | None:
-    """None while no split has lasted, or stands out from chance. Changes nothing."""
+def find_split(row: Row, policy: Policy, limits: Thresholds, news: News) -> Evidence | None:
+    """The window, or for slow news the hourly medians, split where the new level began. None until it has lasted."""
     series, sign = record(row), 1 if news.up else -1
-    last = recent_breakouts.latest_of_level(series)
-    slow = news.test == DAY or (news.test == RETURN and last is not None and bool(last.slow))
-    shortest = FEWEST_HOURS if slow else int(policy.min_size)
-    if slow:
-        times, values, signal = _hours(series)
-        earliest = int(times[-1]) - SLOW_HOURS // 2 * int(series["hour_length"])
+    shortest = FEWEST_HOURS if news.lag else int(policy.min_size)
+    if news.lag:
+        times, values, past = _hours(series, news.lag)
+        times, values, signal = times[-4 * news.lag :], values[-4 * news.lag :], past[-4 * news.lag :]
+        earliest = int(times[-1]) - 2 * news.lag * int(series["hour_length"])
     else:
         times, values = window(row)
-        signal, earliest = scaled_over(series, values), reach_of(series)
+        signal, earliest = scaled_over(series, values), 0 if news.test == ZEROS else reach_of(series)
         signal -= cycle_over(series, times) if series["cycle_hours"] else 0.0
-    if last and (not slow or news.test == RETURN or (last.reverts_kind and not last.minor)):
+    last = recent_breakouts.latest_of_level(series)
+    if last and news.lag and abs(last.change) < abs(news.level - news.edge) / 2:
+        last = None  # Too small to matter on this scale.
+    # A day's change may have flapped, but is not placed across a return that the hours do not show yet.
+    if last and (not news.lag or ((last.change > 0) != news.up and last.time >= times[-shortest // 2])):
         earliest = max(earliest, last.time + 1)
     first = max(int(np.searchsorted(times, earliest)), shortest // 2)
     if len(times) - first < shortest:
@@ -45,84 +47,146 @@ def place(row: Row, policy: Policy, limits: Thresholds, news: News) -> Finding |
 
     if news.test == ZEROS:
         split = len(times) - int(series["zeros"])
-    elif slow or news.test == TIME_OF_DAY:
-        split = _last_rise(sign * signal, first, shortest, *_levels(sign * signal, first, shortest))
+    elif news.lag or news.test == TIME_OF_DAY:
+        levels = _levels(sign * signal, first, shortest, news.lag == HOURS_A_DAY)
+        split = _last_rise(_shares(sign * signal, *levels), first, shortest, limits)
+        if news.lag and news.test != RETURN and _habitual(sign * past, len(times) - split, *levels, limits):
+            return None
     else:
-        split = _last_rise(sign * values, first, shortest, sign * news.edge, sign * news.level)
+        split = _lasting_rise(sign * values, first, shortest, sign * news.edge, sign * news.level, limits)
     if not first <= split <= len(times) - shortest:
         return None
     # What came before the last breakout is no baseline for this one.
-    large = last and (not slow or abs(last.change) >= abs(news.level - news.edge) / 2)
-    start = min(int(np.searchsorted(times, last.time)), max(split - shortest, 0)) if last and large else 0
-    return _sized(series, policy, limits, news, times[start:], values[start:], signal[start:], split - start, slow)
+    start = min(int(np.searchsorted(times, last.time)), max(split - shortest, 0)) if last else 0
+    times, values, signal, split = times[start:], values[start:], signal[start:], split - start
+    return Evidence(series, policy, limits, times, values, signal, _candidate(signal, split))
 
 
-def _hours(series: Series) -> tuple[Times, Floats, Floats]:
-    """The last days' hourly medians, and what is left of them, scaled, without their cycle."""
+def measure(evidence: Evidence, news: News) -> Finding | None:
+    """Its shape, size and test. None where chance or rounding would explain it."""
+    series, limits, values, split = evidence.series, evidence.limits, evidence.values, evidence.split
+    sign, by_value = 1 if news.up else -1, not news.lag and news.test != TIME_OF_DAY
+    sparse = by_value and (median(values[:split]) == median(values[split:]) or news.test == ZEROS)
+    perfect = math.sqrt(3 * split * evidence.length / len(values))
+    needed = (
+        limits.rank_score
+        if sparse or (by_value and not median(values[:split]))
+        else min(limits.new_rank_score, limits.new_perfect * perfect)
+    )
+    # Beyond the new level, a value is no better evidence for it: it may be a spike.
+    ranked = np.minimum(sign * values, sign * news.level) if by_value else sign * evidence.residuals
+    if (news.test != ZEROS and rank_score(ranked, split) < needed) or _usual_day(evidence, news):
+        return None
+    modelled = bool(news.lag or series["cycle_hours"])
+    if by_value and (sparse or not news.level or sign * evidence.change <= 0):
+        signal, modelled = scaled_over(series, values), False
+        if sparse:  # The median of running means moves when rare values get commoner.
+            size = evidence.min_size // 4 * 2 + 1
+            signal = np.convolve(np.pad(signal, size // 2, "edge"), np.full(size, 1 / size), "valid")
+        evidence = replace(evidence, residuals=signal, candidate=_candidate(signal, split))
+
+    gradual = bool(news.level) and not sparse and evidence.gradual
+    before, after = evidence.medians(*(evidence.ramp_ends if gradual else (split, split)), modelled)
+    if sparse:
+        before, after = float(np.mean(values[:split])), float(np.mean(values[split:]))
+    least = abs(news.level - news.edge) / 4 if news.lag else 0.0
+    if not sign * (after - before) > least or units.is_rounding(before, after, exact=noise_of(values[split:]) == 0):
+        return None
+    ramp = evidence.ramp
+    clean = news.lag and gradual and abs(ramp.high - ramp.low) > limits.clean_ramp * ramp.cost / len(values)
+    time = int(evidence.times[evidence.onset if clean else split])
+    if by_value and not sparse:  # Spikes beyond either level are no evidence, and would drown the test.
+        signal = _shares(sign * values, sign * median(values[:split]), sign * median(values[split:]))
+        evidence = replace(evidence, residuals=signal, candidate=_candidate(signal, split))
+    tested = confirm(evidence, evidence.residuals, max(2 * min(split, evidence.length) // 3, evidence.min_size))
+    return Finding(RAMP if gradual else SHIFT, time, before, after, *tested, news.lag > 0)
+
+
+def _usual_day(evidence: Evidence, news: News) -> bool:
+    """Whether the last day fits the cycle, if an hour early or late. A clock change moves a day's median."""
+    series, times = evidence.series, evidence.times
+    if news.lag != HOURS_A_DAY or not series["cycle_hours"] or news.test == RETURN:
+        return False
+    levels, hour = scaled_over(series, evidence.values), int(series["hour_length"])
+    usual = median((levels - cycle_over(series, times))[: evidence.split])
+    misfit = min(
+        np.abs(levels - usual - cycle_over(series, times + move))[evidence.split :].mean() for move in (-hour, hour)
+    )
+    return bool(misfit < evidence.limits.explained * abs(evidence.change))
+
+
+def _candidate(signal: Floats, split: int) -> Candidate:
+    old, new = signal[:split], signal[split:]
+    return Candidate(SHIFT_VIEW, len(signal), split, median(old), median(new), noise_of(old), 0.0)
+
+
+def _hours(series: Series, lag: int) -> tuple[Times, Floats, Floats]:
+    """The last days' hourly medians, and the same scaled and without their cycle."""
     times, values = hourly_medians(series)
-    times, values = times[-PRECEDENT_HOURS:], values[-PRECEDENT_HOURS:]
+    times, values = times[-PRECEDENT_HOURS - 2 * lag :], values[-PRECEDENT_HOURS - 2 * lag :]
     levels, hours = scaled_over(series, values), (times - times[-1]) // int(series["hour_length"])
-    earlier = hours <= -SLOW_HOURS // 2
+    earlier = hours <= -2 * lag
     if series["cycle_hours"] > HOURS_A_DAY:
         levels -= cycle_over(series, times)
-    elif earlier.sum() >= 3 * HOURS_A_DAY:
+    elif earlier.sum() >= 3 * HOURS_A_DAY:  # A daily profile may have taken in part of a slow change.
         for hour in range(HOURS_A_DAY):
             same = hours % HOURS_A_DAY == hour
             levels[same] -= median(levels[same & earlier] if (same & earlier).any() else levels[earlier])
-    return times[-SLOW_HOURS:], values[-SLOW_HOURS:], levels[-SLOW_HOURS:]
+    return times, values, levels
 
 
-def _levels(signal: Floats, first: int, shortest: int) -> tuple[float, float]:
+def _levels(signal: Floats, first: int, shortest: int, daily: bool) -> tuple[float, float]:
     """The level before EDM's best split, and the level that has been reached."""
     split = max(edm_x(signal, Options(shortest, 2.0, 0, 0))[0].split, first)
-    return median(signal[:split]), median(signal[max(split, len(signal) - 2 * shortest) :])
+    before, after = median(signal[:split]), median(signal[max(split, len(signal) - 2 * shortest) :])
+    # Of two changes, the later is the news: the day before was no news yet.
+    yesterday = median(signal[-2 * HOURS_A_DAY : -HOURS_A_DAY]) if daily and len(signal) > HOURS_A_DAY else before
+    return yesterday if before < yesterday < after else before, after
 
 
-def _last_rise(signal: Floats, first: int, shortest: int, before: float, after: float) -> int:
-    """The split with the least absolute deviation from two levels. Of those that do about as well, the last."""
-    if not after > before:
-        return len(signal)
-    shares = (np.clip(signal, before, after) / 2 - before / 2) / (after / 2 - before / 2)
+def _shares(signal: Floats, before: float, after: float) -> Floats:
+    """How far each value is on the way from one level to a higher one, from 0 to 1."""
+    way = after / 2 - before / 2
+    return (np.clip(signal, before, after) / 2 - before / 2) / way if way > 0 else np.zeros(len(signal))
+
+
+def _last_rise(shares: Floats, first: int, shortest: int, limits: Thresholds) -> int:
+    """The split with the least absolute deviation. Of those that do about as well, the last."""
+    if not shares.any():
+        return first
     # Where values only get commoner or rarer, the line between old and new is not at a half.
     middle = (shares[:first].mean() + shares[-shortest:].mean()) / 2
-    costs = np.cumsum(shares - middle)[first - 1 : -1]
-    return first + int(np.flatnonzero(costs <= costs.min() + 0.99 * min(middle, 1 - middle))[-1])
+    costs = np.cumsum(shares - middle)[first - 1 :]
+    best = first + int(np.argmin(costs))
+    scatter = np.abs(shares - (np.arange(len(shares)) >= best)).mean()
+    late = first + int(np.flatnonzero(costs <= costs.min() + limits.slack * scatter)[-1])
+    return max(best, min(late, len(shares) - shortest))
 
 
-def _sized(
-    series: Series,
-    policy: Policy,
-    limits: Thresholds,
-    news: News,
-    times: Times,
-    values: Floats,
-    signal: Floats,
-    split: int,
-    slow: bool,
-) -> Finding | None:
-    sign, plain = 1 if news.up else -1, not slow and news.test != TIME_OF_DAY
-    perfect = math.sqrt(3 * split * (1 - split / len(times)))
-    needed = min(limits.new_rank_score, limits.new_perfect * perfect)
-    if news.test != ZEROS and sign * rank_score(values if plain else signal, split) < needed:
-        return None
-    sparse = plain and median(values[:split]) == median(values[split:])
-    if plain and (sparse or sign * (median(signal[split:]) - median(signal[:split])) <= 0 or not news.level):
-        signal = scaled_over(series, values)
-    if sparse:  # The median of running means moves when rare values get commoner.
-        size = int(policy.min_size) // 4 * 2 + 1
-        signal = np.convolve(np.pad(signal, size // 2, "edge"), np.full(size, 1 / size), "valid")
-    old, new = signal[:split], signal[split:]
-    candidate = Candidate(SHIFT_VIEW, len(signal), split, median(old), median(new), noise_of(old), 0.0)
-    evidence = Evidence(series, policy, limits, times, values, signal, candidate)
+def _lasting_rise(values: Floats, first: int, shortest: int, edge: float, level: float, limits: Thresholds) -> int:
+    """The same, or the end where the rise may be one spike with a few stray samples beside it."""
+    shares = _shares(values, edge, level)
+    split = _last_rise(shares, first, shortest, limits)
+    if split < len(values) and (reached := median(values[split:])) > level:
+        shares = _shares(values, edge, reached)
+        split = _last_rise(shares, first, shortest, limits)
+    new = shares[split:]
+    if len(new) < shortest:
+        return len(values)
+    rest = (new.sum() - np.convolve(new, np.ones(shortest - 1), "valid").max()) / (len(new) - shortest + 1)
+    return (
+        split
+        if rest > (shares[:split].mean() + new.mean()) / 2 - (new.mean() - shares[:split].mean()) / 4
+        else len(values)
+    )
 
-    ramp, gradual = evidence.ramp, bool(news.level) and not sparse and evidence.gradual
-    start, end = (ramp.start, min(ramp.end, len(times) - evidence.min_size // 3)) if gradual else (split, split)
-    if sparse:
-        before, after = float(np.mean(values[:split])), float(np.mean(values[split:]))
-    else:
-        before, after = evidence.medians(start, end, modelled=bool(news.level and (slow or series["cycle_hours"])))
-    if sign * (after - before) <= 0 or units.is_rounding(before, after, exact=noise_of(new) == 0):
-        return None
-    clean = gradual and abs(ramp.high - ramp.low) > limits.clean_ramp * ramp.cost / len(times)
-    time = int(times[evidence.onset if slow and clean else split])
-    return Finding(RAMP if gradual else SHIFT, time, before, after, *confirm(evidence, signal), slow)
+
+def _habitual(past: Floats, length: int, before: float, after: float, limits: Thresholds) -> bool:
+    """Whether the hours have often stayed at about this level for about this long."""
+    shares = _shares(past, before, after)
+    there = shares[: len(past) - length] >= limits.daily_like_size
+    starts, ends = np.flatnonzero(np.diff(there, prepend=False, append=False)).reshape(-1, 2).T
+    back = np.flatnonzero(np.maximum(shares[1:], shares[:-1]) <= 1 - limits.daily_like_size)
+    unbroken = max(min(len(past) - 2 - back.max(initial=0), length), FEWEST_HOURS)
+    like = (ends - starts) / limits.daily_like_length
+    return bool(np.sum(like >= length) >= limits.habit or np.sum(like >= unbroken) >= limits.flaps)

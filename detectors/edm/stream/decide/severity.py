@@ -1,38 +1,40 @@
 """Whether a breakout is worth a person's attention, and why, in words."""
 
 from edm.kernels.order_statistics import median
-from edm.stream.decide import novelty
 from edm.stream.decide.evidence import Evidence, Finding
-from edm.stream.decide.novelty import News
 from edm.stream.model.wander import noise_byte
+from edm.stream.novelty.margins import youth_of
+from edm.stream.novelty.news import DURATION, LEVEL, RETURN, TIME_OF_DAY, WHOLE_DAY, ZEROS, News
 from edm.stream.policy import DAY, HOUR, SECOND, Policy
 from edm.stream.state import recent_breakouts
 from edm.stream.state.formats import HOURS_A_DAY, PRECEDENT_HOURS
 from edm.stream.state.layout import LEARN_CYCLE, NO_NOISE, RAMP, SPREAD, Series
 from edm.stream.state.recent_breakouts import RecentBreakout
-from edm.stream.thresholds import Thresholds
 
 REASONS = {
-    novelty.LEVEL: "{way} than at any time in {memory}",
-    novelty.TIME_OF_DAY: "{way} than at this time of day in {memory}",
-    novelty.DURATION: "{way} for longer than at any time in {memory}",
-    novelty.ZEROS: "zero for longer than at any time in {memory}",
-    novelty.DAY: "{way} than on any day in {memory}",
+    LEVEL: "{way} than at any time in {memory}",
+    TIME_OF_DAY: "{way} than at this time of day in {memory}",
+    DURATION: "{way} for longer than at any time in {memory}",
+    ZEROS: "zero for longer than at any time in {memory}",
+    WHOLE_DAY: "{way} than on any day in {memory}",
 }
-RECOVERY = DAY
-"""A return this soon from a major breakout is major too, so that whoever heard of the one hears of the other."""
 
 
 def why_major(news: News) -> str:
     return REASONS[news.test].format(way="higher" if news.up else "lower", memory=in_words(news.memory))
 
 
-def may_be_its_cycle(series: Series, news: News, change: Finding | RecentBreakout | None) -> bool:
-    """Whether a series that has not seen a whole day only moves as it may every day: gradually, and not to nothing."""
-    if change is None or change.kind != RAMP or not news.level or news.test == novelty.RETURN:
+def may_be_its_habit(series: Series, news: News, change: Finding | RecentBreakout | None) -> bool:
+    """Whether a series that has not seen a whole day only moves as it always has, or as it may every day."""
+    young = series["hour"] - series["first_hour"] < 3 * HOURS_A_DAY // 2
+    if change is None or not young or not news.level or news.test == RETURN:
         return False
-    unlearned = series["declared_hours"] == LEARN_CYCLE and series["hour"] - series["first_hour"] < 3 * HOURS_A_DAY // 2
-    return bool(unlearned and series["newest"] - change.time >= HOUR)
+    born_trending = series["slope"] * (1 if news.up else -1) > 0 and series["trend_since"] <= series["warm_up"]
+    if born_trending and isinstance(change, Finding):  # The window, which allows for the trend, saw nothing.
+        return True
+    return bool(
+        change.kind == RAMP and series["declared_hours"] == LEARN_CYCLE and series["newest"] - change.time >= HOUR
+    )
 
 
 def why_spread_is_major(evidence: Evidence) -> str | None:
@@ -55,13 +57,13 @@ def why_spread_is_major(evidence: Evidence) -> str | None:
     return f"{'noisier' if wider else 'calmer'} than it has been" if new else None
 
 
-def why_minor(series: Series, policy: Policy, limits: Thresholds, breakout: RecentBreakout) -> str:
+def why_minor(series: Series, policy: Policy, breakout: RecentBreakout) -> str:
     if breakout.reverts_kind:
         return "back to where it was"
     if breakout.kind == SPREAD:
         return "only its scatter changed"
     if abs(breakout.change) <= policy.major_relative_change * min(abs(breakout.before), abs(breakout.after)):
-        return f"a change of only {abs(breakout.change / breakout.before):.1%}"
+        return f"a change of only {100 * abs(breakout.change / breakout.before):.2g}%"
     if (lasted := breakout.detected_at - breakout.time) < series["major_after"]:
         return f"it had lasted only {in_words(lasted)}"
     earlier = [one for one in recent_breakouts.entries(series)[1:] if one.kind != SPREAD and one.change]
@@ -69,7 +71,7 @@ def why_minor(series: Series, policy: Policy, limits: Thresholds, breakout: Rece
     if alike:
         return f"like {len(alike)} other{'s' * (len(alike) > 1)} this week"
     age = (int(series["hour"] - series["first_hour"]) + 1) * int(series["hour_length"])
-    if novelty.youth_of(series, age) > 1 / 2:
+    if youth_of(series, age) > 1 / 2:
         return "not large for a series this young"
     return f"at or near the levels of the last {in_words(min(age, PRECEDENT_HOURS * int(series['hour_length'])))}"
 

@@ -11,13 +11,13 @@ import numpy as np
 from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import median, select
 from edm.stream.state.formats import HISTORY_HOURS, LOOKS, PRECEDENT_HOURS
-from edm.stream.state.layout import NEWEST, NO_LEVEL, Series, slot_of, time_at, values_of
+from edm.stream.state.layout import NEWEST, NO_LEVEL, Series, time_at, value_at
 from edm.stream.window.residuals import hour_of, unscaled
 
 BLOCKS_A_LOOK = 5
 """A look spans this many blocks of half `min_size` samples, so no spike can move its median."""
 LOOKS_TO_HOLD = 4
-"""Where samples come fast, looks are spaced so that this many span `major_after`."""
+"""Where samples come fast, looks are spaced so that this many span the hold."""
 
 
 @inline_kernel
@@ -37,6 +37,12 @@ def look_size(series: Series) -> int:
 
 
 @inline_kernel
+def hold_of(series: Series) -> int:
+    """How long a level must last to count: `major_after`, as long as the window still shows where it began."""
+    return min(series.major_after, series.newest - time_at(series, series.filled // 2))  # type: ignore[no-any-return]
+
+
+@inline_kernel
 def note_sample(series: Series, value: float) -> bool:
     """Count the runs of zeros. Returns whether a look is due."""
     if value == 0:
@@ -46,14 +52,15 @@ def note_sample(series: Series, value: float) -> bool:
         series.most_zeros[0], series.zeros = max(series.most_zeros[0], series.zeros), 0
         series.nonzeros[0] += 1
     series.until_look = max(series.until_look - 1, 0)
-    spaced = series.looks == 0 or series.newest - series.look_times[0] >= series.major_after // LOOKS_TO_HOLD
+    spaced = series.looks == 0 or series.newest >= series.next_look
     return series.until_look == 0 and series.filled >= look_size(series) and spaced  # type: ignore[no-any-return]
 
 
 @kernel
 def look(series: Series) -> None:
-    """Note the level now, and the levels that the series has stayed above and below for `major_after`."""
-    series.until_look = series.min_size // 2
+    """Note the level now, and the levels that the series has stayed above and below for the hold."""
+    hold = hold_of(series)
+    series.until_look, series.next_look = series.min_size // 2, series.newest + hold // LOOKS_TO_HOLD
     if series.looks == 0:
         _begin(series)
     if series.newest - series.zeros_counted_since > PRECEDENT_HOURS * series.hour_length and (
@@ -71,7 +78,7 @@ def look(series: Series) -> None:
     series.look_times[0], series.look_levels[0] = series.newest, above
     lasted = series.newest - time_at(series, size - 1 if series.regime < look_size(series) else size // 2)
     for age in range(1, series.looks):
-        if series.newest - series.look_times[age - 1] + lasted >= series.major_after:
+        if series.newest - series.look_times[age - 1] + lasted >= hold:
             break
         above, below = min(above, series.look_levels[age]), max(below, series.look_levels[age])
     series.stayed_above[0], series.stayed_below[0] = above, below
@@ -90,7 +97,7 @@ def level_at(series: Series, age: int, size: int) -> float:
     """The median of `size` samples, the newest of this age. Where that is 0, the mean that all but one block reach."""
     values = np.empty(size, np.float64)
     for i in range(size):
-        values[i] = values_of(series)[slot_of(series, age + i)]
+        values[i] = value_at(series, age + i)
     level = select(values, size // 2)
     if level != 0 or size < look_size(series):
         return level
@@ -98,7 +105,7 @@ def level_at(series: Series, age: int, size: int) -> float:
     for first in range(BLOCKS_A_LOOK):
         values[first] = 0.0
         for i in range(first * block, (first + 1) * block):
-            values[first] += max(values_of(series)[slot_of(series, age + i)], 0.0) / block
+            values[first] += max(value_at(series, age + i), 0.0) / block
     return select(values[:BLOCKS_A_LOOK], np.int64(1))  # type: ignore[arg-type]
 
 

@@ -7,8 +7,8 @@ from edm.stream.model.robust import level_of, noise_of
 from edm.stream.model.scale import SLACK, reframe
 from edm.stream.model.trend import better_slope
 from edm.stream.model.yardsticks import level_differs, smallest_changes
-from edm.stream.state.formats import HISTORY_HOURS
-from edm.stream.state.layout import NEWEST, SPREAD, Series, recent_breakouts_of, slot_of, times_of, values_of
+from edm.stream.state.formats import HISTORY_HOURS, HOURS_A_WEEK
+from edm.stream.state.layout import NEWEST, SPREAD, Series, recent_breakouts_of, slot_of, time_at, times_of, values_of
 from edm.stream.window.residuals import clip, regime_residuals, scaled, set_slope
 from edm.stream.window.sliding import GRAINS_A_NOISE, LEAVES_AN_OCTAVE, baseline_median, leaf_of, recent_median, reindex
 
@@ -48,7 +48,7 @@ def remodel(series: Series) -> bool:
     residuals, outdated, had_cycle = regime_residuals(series), False, series.cycle_hours + 0
     series.noise = noise_of(residuals)
 
-    if series.declared_hours != 0 and _fit_due(series) and fit_cycle(series):
+    if series.declared_hours != 0 and _fit_due(series) and not _would_absorb(series) and fit_cycle(series):
         residuals, noise = regime_residuals(series), series.noise
         series.noise, series.indexed = noise_of(residuals), False
         unlike = min(series.noise, noise) < MUCH_QUIETER * max(series.noise, noise)
@@ -127,11 +127,22 @@ def _trail_ramp(series: Series) -> None:
 def _fit_due(series: Series) -> bool:
     wait = clip(NEW_SHARE * (series.hour - series.first_hour), HOURS_BETWEEN_FITS[0], HOURS_BETWEEN_FITS[1])
     if series.hour - series.first_hour > HISTORY_HOURS:  # With few samples an hour, a fit is dear and learns little.
-        wait = max(wait, (series.newest - times_of(series)[slot_of(series, series.filled - 1)]) / series.hour_length)
+        span = (series.newest - times_of(series)[slot_of(series, series.filled - 1)]) / series.hour_length
+        wait = max(wait, min(span, NEW_SHARE * (series.hour - series.first_hour)))
     last = recent_breakouts_of(series)[0]
     if last.kind != 0 and series.newest - last.time < RESHAPING_HOURS * series.hour_length:
         wait = HOURS_BETWEEN_FITS[0] / 2
     return series.hour - series.fitted_hour >= wait  # type: ignore[no-any-return]
+
+
+@inline_kernel
+def _would_absorb(series: Series) -> bool:
+    """With a sample a day, a change that is still forming fills most of the history, and must not become the cycle."""
+    if not (series.cycle_hours and series.indexed and series.regime >= 2 * series.min_size):
+        return False
+    return series.newest - time_at(series, series.min_size) > HOURS_A_WEEK * series.hour_length and level_differs(
+        series
+    )
 
 
 @kernel

@@ -15,7 +15,7 @@ LEVEL_ERROR = 1.1
 
 @inline_kernel
 def strictness(series: Series) -> float:
-    """What the sensitivity does to every threshold."""
+    """What the sensitivity does to the least size and certainty of a change."""
     return 1 / math.sqrt(series.sensitivity)
 
 

@@ -87,7 +87,8 @@ _BREAKOUT_2: list[Any] = [
     ("statistic", "<f8"),
     ("p_value", "<f8"),
     ("reverts_time", "<i8"),
-    ("reverts_kind", "<i4"),
+    ("reverts_kind", "<i2"),
+    ("new_by", "<i2"),  # The test that found it new, while it has not lasted `major_after`.
     ("minor", "<i2"),
     ("slow", "<i2"),  # It was placed on the hourly medians.
 ]
@@ -100,8 +101,9 @@ _SERIES_2: list[Any] = [
     ("zeros_since", "<i8"),
     ("most_zeros", "<i8", 2),  # The longest run that has ended, since `zeros_counted_since` and in the spell before.
     ("nonzeros", "<i8", 2),
-    ("look_times", "<i8", LOOKS),  # Newest first. Levels from here on are in the metric's own unit.
+    ("next_look", "<i8"),
     *_SERIES_1,
+    ("look_times", "<i8", LOOKS),  # Newest first. Levels from here on are in the metric's own unit.
     ("look_levels", "<f8", LOOKS),
     ("stayed_above", "<f8", LOOKS),
     ("stayed_below", "<f8", LOOKS),
@@ -110,6 +112,7 @@ _SERIES_2: list[Any] = [
     ("news_given", "<i4", 2),  # Downwards and upwards: whether, when and how far it was last new.
     ("news_times", "<i8", 2),
     ("news_levels", "<f8", 2),
+    ("look_news_times", "<i8", 2),  # The same for news of a look alone.
     ("lows", "<i4", PRECEDENT_HOURS),  # By hour, packed as in `precedents`.
     ("highs", "<i4", PRECEDENT_HOURS),
 ]

@@ -169,3 +169,8 @@ def slot_of(series: Series, age: int) -> int:
 @inline_kernel
 def time_at(series: Series, age: int) -> int:
     return times_of(series)[slot_of(series, age)]  # type: ignore[no-any-return]
+
+
+@inline_kernel
+def value_at(series: Series, age: int) -> float:
+    return values_of(series)[slot_of(series, age)]  # type: ignore[no-any-return]

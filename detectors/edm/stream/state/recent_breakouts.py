@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edm.stream.policy import DAY
 from edm.stream.state.layout import RECENT_BREAKOUT, SPREAD, Series
 
 RETURNED = 0.35
@@ -26,8 +27,14 @@ class RecentBreakout(NamedTuple):
     p_value: float = 0.0
     reverts_time: int = 0
     reverts_kind: int = 0
+    new_by: int = 0
     minor: bool = False
     slow: bool = False
+
+    @property
+    def is_recovery(self) -> bool:
+        """A return within a day ends a trouble. After that, the level that it leaves had become normal."""
+        return bool(self.reverts_kind) and self.time - self.reverts_time <= DAY
 
 
 def entries(series: Series) -> list[RecentBreakout]:
@@ -70,10 +77,10 @@ def enter(series: Series, entry: RecentBreakout, undone: RecentBreakout | None) 
 
 
 def amend(series: Series, entry: RecentBreakout) -> None:
-    """Keep a breakout's new severity and level."""
+    """Replace the breakout of the same time and kind."""
     table = _table(series)
     same = (table["time"] == entry.time) & (table["kind"] == entry.kind)
-    table["minor"][same], table["after"][same] = entry.minor, entry.after
+    table[same] = entry
 
 
 def absorb(series: Series, since: int, up: bool) -> None:

@@ -56,10 +56,11 @@ def test_a_deploy_that_triples_latency_is_one_page_which_names_the_new_pods(shap
     assert {"wait_sum", "wait_p95"} <= {event.metric for event in events if event.labels == WHOLE}
 
 
-def test_a_slower_tail_at_the_same_mean_is_found():
+def test_a_slower_tail_at_the_same_mean_is_paged():
     events = replay(deployed(tail=0.12), Settings()).events
     [event] = [event for event in events if event.metric.startswith("wait") and event.kind != "spread"]
     assert (event.metric, event.labels, event.direction) == ("wait_p95", WHOLE, "up")
+    assert pages(events) == [event]
 
 
 def test_members_that_keep_their_names_are_reported_but_only_their_whole_pages():

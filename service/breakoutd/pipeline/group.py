@@ -99,13 +99,17 @@ class Group(msgspec.Struct):
         until, done, self.arrivals = self.head, self.done, 0
         for whole, senders in self.senders.items():
             gone = []
+            usual = min((one.interval for one in senders.values() if one.interval), default=USUAL_INTERVAL)
             for member, sender in senders.items():
                 if sender.newest < done:
                     if not sender.waiting and sender.is_forgotten_by(done):
                         gone.append(member)
-                elif sender.newest < until and sender.gap:
-                    missed = min(self.pace - sender.pace, self.head - sender.newest) / sender.interval
-                    if missed <= MISSED or (missed <= MOST_MISSED and clock - sender.heard < LINGER):
+                elif sender.newest < until:
+                    # One that has reported once may never do so again, so it is waited for only as in a backlog.
+                    interval = sender.interval or usual
+                    missed = min(self.pace - sender.pace, self.head - sender.newest) / interval
+                    lingers = missed <= MOST_MISSED and clock - sender.heard < LINGER
+                    if lingers or (sender.gap and missed <= MISSED):
                         until = sender.newest
             for member in gone:
                 del senders[member], self.wholes[whole].members[member]

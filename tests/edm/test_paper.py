@@ -101,7 +101,7 @@ def test_score_with_nothing_on_one_side():
     assert edm.score([], []) == edm.Score(0, 1.0, 1.0, 1.0, [])
 
 
-@pytest.mark.parametrize("module", ["hindsight", "paper", "r_package", "scoring"])
+@pytest.mark.parametrize("module", ["hindsight.detect", "paper.splits", "paper.r_package", "scoring"])
 def test_docstring_examples(module):
     results = doctest.testmod(importlib.import_module(f"edm.{module}"))
     assert results.attempted and not results.failed

@@ -36,6 +36,8 @@ class Thresholds(NamedTuple):
     """This many precedents make a habit. A single one as long as the candidate is worth a wait of half `min_size`."""
     patience: float = 0.4
     """No habit excuses a change that has lasted this share of the window."""
+    clean_step: float = 8.0
+    """Nor does habit or wander excuse a step of this size that has lasted twice `min_size`."""
 
     # Its shape, and its harmless explanations.
     decisive: float = 4.0
@@ -60,11 +62,10 @@ class Thresholds(NamedTuple):
     # What is new to a series. A margin is in widths of the range of its precedents, and in `major_relative_change`s.
     widths: float = 0.1
     """For a level that the window has confirmed."""
-    unconfirmed_widths: float = 0.7
+    unconfirmed_widths: float = 0.35
     hourly_share: float = 2.8
     hourly_widths: float = 0.5
-    hourly_unconfirmed: float = 0.35
-    """Against the same time of day, of which there are only nine; and how much more where the window is silent."""
+    """Against the same time of day, of which there are only nine."""
     hourly_furthest: float = 1.3
     """It must also be this many times as far from the usual as the series has been at any time of day."""
     daily_widths: float = 0.37

@@ -162,6 +162,13 @@ def test_a_series_that_is_born_climbing_from_nothing_is_quiet(interval, scatter)
     assert places(np.arange(2000) + scatter * noise(2000), interval) == []
 
 
+@seeds
+def test_every_flap_is_an_event(seed):
+    values = on_and_off(np.random.default_rng(seed))
+    flaps = np.flatnonzero(np.abs(np.diff(values)) > 5) + 1
+    assert len(set(flaps) & set(places(values))) >= 0.9 * len(flaps)
+
+
 @pytest.mark.parametrize("first_hour", range(0, 24, 4))
 def test_an_unlearned_cycles_swing_is_minor(first_hour):
     assert pages((traffic(2000) * (1 + 0.02 * noise(2000)))[12 * first_hour :]) == []

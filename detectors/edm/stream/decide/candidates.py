@@ -105,6 +105,8 @@ def _object_to_size(series: Series, view: int, values: Floats, split: int) -> tu
         return NO_HURRY, noise, 0.0
     independent = LEVEL_ERROR * math.sqrt(noise_before * noise_before / split + noise_after * noise_after / length)
     usual, habitual = _past(series, view, split, length, change, noise_before)
+    if view == JUMP_VIEW and length >= 2 * series.min_size and abs(change) > limits.clean_step * noise:
+        usual, habitual = 0.0, False  # Flapping is a habit, but each flap is a change.
     error = max(usual, independent)
     if habitual:
         return HABITUAL, noise, error
@@ -138,7 +140,12 @@ def level_jumps(series: Series) -> bool:
     if series.regime <= JUMP_IN_MIN_SIZES * series.min_size:
         return False
     gap = leaf_of(series, recent_median(series), baseline_median(series))
-    return gap > series.jump_trigger - LEAVES_AN_OCTAVE / 2 and between_leaf(series) > series.jump_trigger  # type: ignore[no-any-return]
+    if gap > series.jump_trigger - LEAVES_AN_OCTAVE / 2 and between_leaf(series) > series.jump_trigger:
+        return True
+    if abs(recent_median(series) - baseline_median(series)) <= series.noise:
+        return False
+    clean = LEAVES_AN_OCTAVE * math.log2(thresholds_of(series).clean_step)
+    return gap > max(recent_leaf(series), baseline_leaf(series)) + clean - LEAVES_AN_OCTAVE / 2
 
 
 @inline_kernel

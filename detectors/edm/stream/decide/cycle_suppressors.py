@@ -34,18 +34,6 @@ def sharp_edge(evidence: Evidence) -> Held | None:
     return Held("its cycle turns sharply here") if alike or abs(evidence.change) * 2 < roughness else None
 
 
-def echo(evidence: Evidence) -> Held | None:
-    """Nothing happened, where a profile made from a single period expected that period's accident again."""
-    series = evidence.series
-    if (
-        not series["cycle_hours"]
-        or series["hour"] - series["first_hour"] >= 2 * series["cycle_hours"] + HOURS_A_DAY // 2
-    ):
-        return None
-    still = abs(evidence.step_in(_levels(evidence))) < evidence.limits.explained * abs(evidence.change)
-    return Held("only its young cycle expected a move") if still else None
-
-
 def clock_change(evidence: Evidence) -> Held | None:
     """From the start of some half hour on, the samples are the usual ones an hour early or late."""
     series, times, clipped, best_cost = evidence.series, evidence.times, evidence.clipped, evidence.best_cost

@@ -12,27 +12,9 @@ from edm.stream.model.wander import noise_byte
 from edm.stream.state import recent_breakouts
 from edm.stream.state.formats import NOISE_MEMORY
 from edm.stream.state.layout import NO_NOISE, SPREAD
-from edm.stream.window.sliding import LEAVES_AN_OCTAVE
 
 LONG_BEFORE = 3
 """In refits: the length of a default window."""
-
-
-def slight(evidence: Evidence) -> Held | None:
-    """Near samples must show it too: a model that has stopped fitting spreads the residuals, but smoothly."""
-    least = 2 ** (evidence.limits.least_spread / LEAVES_AN_OCTAVE / math.sqrt(evidence.policy.sensitivity))
-    lag, split = evidence.min_size // 4 + 1, evidence.split
-    near = np.abs(evidence.residuals[lag:] - evidence.residuals[:-lag])
-    pairs = (evidence.spreads, (median(near[: split - lag]), median(near[split:])))
-    plain = all(new > least * old if evidence.change > 0 else old > least * new for old, new in pairs)
-    return (
-        None if plain and max(evidence.spreads) > evidence.series["resolution"] else Held("a slight change of spread")
-    )
-
-
-def shifting(evidence: Evidence) -> Held | None:
-    moved = abs(evidence.step_in(evidence.residuals)) > evidence.limits.least_shift * max(evidence.spreads)
-    return Held("its level is moving too") if moved else None
 
 
 def one_sided(evidence: Evidence) -> Held | None:
@@ -51,12 +33,6 @@ def noise_follows_cycle(evidence: Evidence) -> Held | None:
     return Held("its noise follows its cycle") if evidence.series["cycle_hours"] and follows else None
 
 
-def part_of_the_last(evidence: Evidence) -> Held | None:
-    last = recent_breakouts.latest_of_level(evidence.series)
-    soon = last and last.time >= evidence.times[0] and evidence.split < evidence.limits.settling * evidence.min_size
-    return Held("settling after its last breakout", restart=evidence.split) if soon else None
-
-
 def familiar_noise(evidence: Evidence) -> Held | None:
     """The series has been about this noisy, or this calm, for long before. Some switch to and fro by habit."""
     series, wider = evidence.series, evidence.spread_ratio > 1
@@ -70,4 +46,4 @@ def familiar_noise(evidence: Evidence) -> Held | None:
     return Held(f"it has been this {'noisy' if wider else 'calm'} before")
 
 
-SUPPRESSORS = (slight, shifting, one_sided, noise_follows_cycle, part_of_the_last, under_the_rule, familiar_noise)
+SUPPRESSORS = (one_sided, noise_follows_cycle, under_the_rule, familiar_noise)

@@ -105,7 +105,6 @@ SUPPRESSORS = (
     gradual_jump,
     young_trend,
     cycle_suppressors.sharp_edge,
-    cycle_suppressors.echo,
     cycle_suppressors.clock_change,
     cycle_suppressors.rescaled_cycle,
     cycle_suppressors.same_as_last_period,

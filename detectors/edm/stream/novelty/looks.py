@@ -81,8 +81,7 @@ def new_time_of_day(series: Series) -> News:
     if days * HOURS_A_DAY < HOURS_A_WEEK:  # The same day last week must be among the precedents.
         return NO_NEWS
     level, memory = _held_level(series, low, high), PRECEDENT_HOURS * series.hour_length
-    widths = limits.hourly_widths + (0.0 if _confirmed(series, level > high) else limits.hourly_unconfirmed)
-    if not plainly_beyond(series, level, low, high, Margin(margin.share, widths, margin.deep), 0.0, limits.gaps):
+    if not plainly_beyond(series, level, low, high, margin, 0.0, limits.gaps):
         return NO_NEWS
     sign, furthest, usual_now = 1.0 if level > high else -1.0, 0.0, math.nan
     edges, middles = series.highs if level > high else series.lows, np.empty(PRECEDENT_DAYS, np.float64)

@@ -1,5 +1,5 @@
 # Asks breakoutd for its verdict once a minute. One "fail" aborts the rollout. If all 20 answers are "pending",
-# the rollout pauses for a person. docs/verdict.md shows the step that uses it.
+# the rollout pauses for a person. docs/services.md shows the step that uses it.
 apiVersion: argoproj.io/v1alpha1
 kind: AnalysisTemplate
 metadata:

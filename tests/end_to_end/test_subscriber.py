@@ -17,7 +17,7 @@ def test_the_documented_subscriber_gets_events_that_match_the_schemas(serve, kaf
     service.http.post("/v1/samples", json=stepped(host="web-1"))
     [event] = service.breakouts(1)
 
-    source = example("subscribing.md", "python")
+    source = example("api.md", "python")
     assert sum(map(bool, source.splitlines())) <= 10
     ours = source.replace("localhost:9092", kafka.address).replace('"breakouts"', repr(kafka.output))
     printed = tmp_path / "printed"

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from breakoutd import steady_clock, telemetry
 from breakoutd.backends.kafka.backend import KafkaBackend
-from breakoutd.backends.kafka.inputs import Inputs
+from breakoutd.backends.kafka.inputs import DeadLetter, Inputs
 from breakoutd.feeds.compression import GZIP_MAGIC
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.pipeline.entry import Entry, Progress
@@ -32,7 +32,7 @@ DETAILS_PER_LETTER = 5
 @dataclass
 class _Round:
     record_time: int = 0
-    letters: list[tuple[Any, str, str]] = field(default_factory=list)
+    letters: list[DeadLetter] = field(default_factory=list)
 
 
 class KafkaTopics:
@@ -101,7 +101,7 @@ class KafkaTopics:
                     f"item {rejection.position}: {rejection.detail}" if rejection.position else rejection.detail
                     for rejection in rejections[:DETAILS_PER_LETTER]
                 ]
-                gathered.letters.append((record, rejections[0].reason, "; ".join(details)))
+                gathered.letters.append(DeadLetter(partition, record, rejections[0].reason, "; ".join(details)))
 
     def _worth_telling(self, progress: Progress) -> bool:
         """Idle sources must say so while samples may be held. Only a router that reads them all knows that none is."""

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition
 from aiokafka.errors import (
@@ -22,6 +22,7 @@ from breakoutd import clock, steady_clock, telemetry
 from breakoutd.backends.base import MAX_RECORD_BYTES
 from breakoutd.backends.kafka import group
 from breakoutd.backends.kafka.backend import KafkaBackend
+from breakoutd.backends.kafka.bare_records import bare
 from breakoutd.backends.kafka.connection import Message
 from breakoutd.backends.kafka.reader import STALL_SECONDS
 from breakoutd.errors import Unavailable
@@ -46,6 +47,13 @@ REBALANCING = (
 
 def source_name(topic: str, partition: int) -> str:
     return f"{topic}:{partition}"
+
+
+class DeadLetter(NamedTuple):
+    where: TopicPartition
+    record: Any
+    reason: str
+    detail: str
 
 
 @dataclass
@@ -93,9 +101,9 @@ class Inputs:
     @classmethod
     @contextlib.asynccontextmanager
     async def join(cls, backend: KafkaBackend, settings: Settings) -> AsyncIterator["Inputs"]:
-        membership = group.options(settings, settings.group)
+        options = group.options(settings, settings.group) | {"fetch_max_bytes": FETCH_BYTES, "value_deserializer": bare}
         assignment = group.Assignment()
-        async with backend.connection.consumer(**membership, fetch_max_bytes=FETCH_BYTES) as consumer:
+        async with backend.connection.consumer(**options) as consumer:
             if settings.input_pattern:
                 own = "|".join(map(re.escape, backend.topics.own))
                 consumer.subscribe(pattern=f"(?!(?:{own})$)(?:{settings.input_pattern})$", listener=assignment)
@@ -162,8 +170,8 @@ class Inputs:
             else:
                 self._consumer.resume(partition)
 
-    async def reject(self, letters: list[tuple[Any, str, str]]) -> None:
-        """Send `(record, reason, detail)` to the dead-letter topic: the record as it came, the rest in headers."""
+    async def reject(self, letters: list[DeadLetter]) -> None:
+        """Send them to the dead-letter topic: the record as it came, the rest in headers."""
         if letters:
             await self._connection.send(self._dead_letter(*letter) for letter in letters)
             telemetry.DEAD_LETTERS.inc(len(letters))
@@ -232,13 +240,13 @@ class Inputs:
             if time.monotonic() - max(moves) > 2 * STALL_SECONDS:
                 raise Unavailable("reading the input topics stalled", "broker")
 
-    def _dead_letter(self, record: Any, reason: str, detail: str) -> Message:
+    def _dead_letter(self, where: TopicPartition, record: Any, reason: str, detail: str) -> Message:
         value = record.value or b""
         headers = {
             "reason": reason,
             "detail": detail,
-            "topic": record.topic,
-            "partition": record.partition,
+            "topic": where.topic,
+            "partition": where.partition,
             "offset": record.offset,
             **({"truncated_from": len(value)} if len(value) > MAX_RECORD_BYTES else {}),
         }

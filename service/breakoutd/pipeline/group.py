@@ -21,7 +21,7 @@ MISSED = 3
 LINGER = 10 * SECOND
 """On the log's clock. In a backlog, one member's samples can come many reports after another's."""
 MOST_MISSED = MOST_AHEAD // 2
-"""It has gone after this many, however quickly they came."""
+"""The wait for it ends once the quickest member has reported this many times, or that one's queue would overflow."""
 FORGOTTEN, LEAST_MEMORY, FIRST_MEMORY = 16, 600 * SECOND, 2 * 86_400 * SECOND
 """A member that returns after 16 intervals, and ten minutes, is taken for a new one. One may report only daily."""
 COUNT = 0
@@ -97,19 +97,19 @@ class Group(msgspec.Struct):
     def drain(self, clock: int) -> list[Output]:
         """Give their turn to the samples that nothing is to come before."""
         until, done, self.arrivals = self.head, self.done, 0
+        intervals = [one.interval for senders in self.senders.values() for one in senders.values() if one.interval]
+        patience = MOST_MISSED * min(intervals, default=USUAL_INTERVAL)
         for whole, senders in self.senders.items():
             gone = []
-            usual = min((one.interval for one in senders.values() if one.interval), default=USUAL_INTERVAL)
             for member, sender in senders.items():
                 if sender.newest < done:
                     if not sender.waiting and sender.is_forgotten_by(done):
                         gone.append(member)
                 elif sender.newest < until:
                     # One that has reported once may never do so again, so it is waited for only as in a backlog.
-                    interval = sender.interval or usual
-                    missed = min(self.pace - sender.pace, self.head - sender.newest) / interval
-                    lingers = missed <= MOST_MISSED and clock - sender.heard < LINGER
-                    if lingers or (sender.gap and missed <= MISSED):
+                    missed = min(self.pace - sender.pace, self.head - sender.newest)
+                    lingers = missed <= patience and clock - sender.heard < LINGER
+                    if lingers or (sender.gap and missed <= MISSED * sender.interval):
                         until = sender.newest
             for member in gone:
                 del senders[member], self.wholes[whole].members[member]

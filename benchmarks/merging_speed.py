@@ -6,6 +6,7 @@ both know every series. Exits with 1 if the target is missed.
 """
 
 import argparse
+import struct
 import sys
 import tempfile
 from pathlib import Path
@@ -13,28 +14,40 @@ from pathlib import Path
 import cramjam
 import numpy as np
 
-from breakoutd.samples import SECOND
-from tests.breakoutd.feeds.producers import remote_write
+from tests.breakoutd.feeds.producers import nested, time_series, varint
 from tests.process import Replica
 from tests.waiting import until
 from tests.workload import START
 
 BOUNDS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, np.inf]
 """The default of Prometheus' Go client."""
+OTHERS = ["wait_sum", "wait_count", "hits_total", "load"]
 PODS_A_SERVICE = 20
 SAMPLES_A_REQUEST = 2000
 """Prometheus' default."""
 UNCOUNTED_SCRAPES = 18
 """Until counters have had their trial."""
 MOST = 1.5
+DOUBLE = struct.Struct("<d").pack
+
+
+def labels_of(pod: int) -> dict[str, str]:
+    return {"job": f"app-{pod // PODS_A_SERVICE}", "namespace": "prod", "pod": f"app-{pod}", "instance": f"{pod}:80"}
+
+
+def blank_sample(milliseconds: int) -> bytes:
+    """Always as long, with the value in bytes 3 to 10, so that a series' labels need encoding only once."""
+    return nested(2, b"\x09" + DOUBLE(0) + b"\x10" + varint(milliseconds))
 
 
 class Fleet:
     def __init__(self, pods: int) -> None:
         self._random = np.random.default_rng(1)
         self._under, self._sums = np.zeros((pods, len(BOUNDS))), np.zeros(pods)
-        self._labels = [
-            {"job": f"app-{pod // PODS_A_SERVICE}", "namespace": "prod", "pod": f"app-{pod}", "instance": f"{pod}:80"}
+        names = [("wait_bucket", {"le": str(le)}) for le in BOUNDS] + [(metric, {}) for metric in OTHERS]
+        blank = blank_sample(1000 * START)
+        self._heads = [
+            [time_series(metric, labels_of(pod) | own, blank)[: -len(blank)] for metric, own in names]
             for pod in range(pods)
         ]
 
@@ -42,19 +55,14 @@ class Fleet:
         waits = self._random.lognormal(np.log(0.04), 0.6, (len(self._sums), 50))
         self._under += (waits[:, :, None] <= BOUNDS).sum(axis=1)
         self._sums += waits.sum(axis=1)
+        table = np.c_[self._under, self._sums, self._under[:, -1], self._under[:, -1], waits[:, 0]].tolist()
         samples = []
-        for pod, (labels, under) in enumerate(zip(self._labels, self._under.tolist(), strict=True)):
-            time = (START + 15 * number) * SECOND + pod * 15_000 // len(self._sums) * 1000
-            samples += [("wait_bucket", labels | {"le": str(le)}, time, n) for le, n in zip(BOUNDS, under, strict=True)]
-            others = {
-                "wait_sum": self._sums[pod],
-                "wait_count": under[-1],
-                "hits_total": under[-1],
-                "load": waits[pod, 0],
-            }
-            samples += [(metric, labels, time, float(value)) for metric, value in others.items()]
+        for pod, (heads, values) in enumerate(zip(self._heads, table, strict=True)):
+            blank = blank_sample(1000 * (START + 15 * number) + pod * 15_000 // len(table))
+            before, after = blank[:3], blank[11:]
+            samples += [head + before + DOUBLE(value) + after for head, value in zip(heads, values, strict=True)]
         pieces = (samples[at : at + SAMPLES_A_REQUEST] for at in range(0, len(samples), SAMPLES_A_REQUEST))
-        return [bytes(cramjam.snappy.compress_raw(remote_write(piece))) for piece in pieces]
+        return [bytes(cramjam.snappy.compress_raw(b"".join(piece))) for piece in pieces]
 
 
 def cpu_after(service: Replica, requests: list[bytes]) -> float:

@@ -23,6 +23,7 @@ from tests.prometheus import servers
 MINUTES = 14 * 1440
 SAMPLES_A_REQUEST = 500_000
 QUERY = '{job="bench"}'
+SERVERS = {"prometheus": servers.prometheus, "victoria-metrics": servers.victoria_metrics}
 
 
 def fleet(count):
@@ -93,13 +94,14 @@ def compare(name, url, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=1000)
-    count = parser.parse_args().series
-    stored = fleet(count)
+    parser.add_argument("--server", choices=SERVERS, action="append", help="by default, both")
+    options = parser.parse_args()
+    stored = fleet(options.series)
     with tempfile.TemporaryDirectory() as scratch:
         run("replay", servers.as_file(stored[:2], Path(scratch, "warm-up.jsonl")))  # Compiles the kernels.
-        for name, server in (("Prometheus", servers.prometheus), ("VictoriaMetrics", servers.victoria_metrics)):
-            with server(Path(scratch), stored) as url:
-                compare(name, url, count)
+        for name in options.server or SERVERS:
+            with SERVERS[name](Path(scratch), stored) as url:
+                compare(name, url, options.series)
 
 
 if __name__ == "__main__":

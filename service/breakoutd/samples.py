@@ -4,6 +4,7 @@ import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Self
 
@@ -60,10 +61,9 @@ class Series(msgspec.Struct, frozen=True, gc=False):
     route: int
     """Picks the partition of the samples log. Series that must meet share it."""
     metric: str
-    labels: dict[str, str]
     kind: Kind
     key: bytes
-    """All of the above, as stored: JSON on one line."""
+    """The metric, labels and kind, as stored: JSON on one line."""
     bound: float | None = None
     """A bucket's upper bound. The buckets of a histogram share all else but their ids, so each costs little."""
 
@@ -77,7 +77,8 @@ class Series(msgspec.Struct, frozen=True, gc=False):
             route = identity(metric.rpartition("_")[0], ordered)
         else:
             route = number
-        return cls(number, route, metric, ordered, kind, msgspec.json.encode((metric, ordered, kind)))
+        key = bytes(memoryview(msgspec.json.encode((metric, ordered, kind))))  # The copy has no room to spare.
+        return cls(number, route, _one_copy(metric), kind, key)
 
     @classmethod
     def from_key(cls, key: bytes) -> Self:
@@ -94,6 +95,11 @@ class Series(msgspec.Struct, frozen=True, gc=False):
         return other if self.bound is None else other.bucket(self.bound)
 
     @property
+    def labels(self) -> dict[str, str]:
+        """In order of name. Read from the key at each use, since as objects they take five times the memory."""
+        return _KEY.decode(self.key)[1]
+
+    @property
     def stem(self) -> str:
         """The name of the histogram that it would be a part of."""
         is_whole = self.route == self.id or (self.kind == Kind.QUANTILE and "quantile" in self.labels)
@@ -108,6 +114,12 @@ class Series(msgspec.Struct, frozen=True, gc=False):
 _KEY = msgspec.json.Decoder(tuple[str, dict[str, str], Kind])
 
 
+@lru_cache(maxsize=4096)
+def _one_copy(metric: str) -> str:
+    """For all the series of a metric. In Python 3.12, `sys.intern` would never free it."""
+    return metric
+
+
 def quantile_name(stem: str, quantile: float) -> str:
     """`wait_p95`, or `wait_p999` for 0.999."""
     return f"{stem}_p" + f"{100 * quantile:.10g}".replace(".", "")
@@ -115,6 +127,15 @@ def quantile_name(stem: str, quantile: float) -> str:
 
 def identity(metric: str, sorted_labels: dict[str, str]) -> int:
     return int.from_bytes(blake2b(msgspec.json.encode((metric, sorted_labels)), digest_size=8).digest())
+
+
+def renumbered(which: NDArray[np.integer], count: int) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
+    """The numbers below `count` that occur, and the place of each item's among them: `np.unique` with no sorting."""
+    occurs, places = np.zeros(count, np.bool_), np.empty(count, np.int32)
+    occurs[which] = True
+    used = occurs.nonzero()[0]
+    places[used] = np.arange(len(used))
+    return used, places.take(which)
 
 
 @dataclass(frozen=True, slots=True)

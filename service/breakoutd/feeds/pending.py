@@ -18,7 +18,7 @@ from breakoutd.feeds.limits import MAX_REJECTIONS, MIB
 from breakoutd.feeds.names import bound_of, check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import SKIPS, Refused, Rejection
 from breakoutd.feeds.times import Clock, from_milliseconds
-from breakoutd.samples import BUCKETS, Batch, Kind, Series, quantile_name
+from breakoutd.samples import BUCKETS, Batch, Kind, Series, quantile_name, renumbered
 
 SKIP = {reason: ~index for index, reason in enumerate(SKIPS)}
 """The slot that stands for each reason to skip."""
@@ -27,8 +27,7 @@ STALE_MARKER = 0x7FF0000000000002
 """The bits of the NaN with which Prometheus ends a series."""
 
 ENTRY_BYTES = 250
-LABEL_BYTES = 120
-"""What Python spends on a remembered entry, and on each of a series' labels, beyond their text."""
+"""What Python spends on a remembered entry, beyond its text."""
 
 FULL_BYTES = 384 * MIB
 """Room for over 250,000 series of three labels. A fuller table is emptied at the next `take`."""
@@ -152,13 +151,13 @@ class Pending:
             )
             skipped.update({SKIPS[i]: n for i, n in enumerate(np.bincount(~why[~usable]).tolist()) if n})
             slots, times, values = slots[usable], times[usable], values[usable]
-        used, which = np.unique(slots, return_inverse=True)
+        used, which = renumbered(slots, len(self._series))
         series = list(map(self._series.__getitem__, used.tolist()))
         if self._bytes > FULL_BYTES or time.monotonic() > self._forget_at:
             self._forget()
         self._round_ceiling = self._bytes + ROUND_BYTES
         declared, self.declared = self.declared, {}
-        return Batch(series, which.astype(np.int32), times, values, declared), skipped
+        return Batch(series, which, times, values, declared), skipped
 
     def wants(self, metric: str) -> bool:
         """Whether the metric passes `keep` and `drop`."""
@@ -177,10 +176,10 @@ class Pending:
 
     def _slot_of(self, series: Series) -> int:
         """A histogram's two forms are two series, which differ only in kind."""
-        number = series.id + (series.kind if series.kind in BUCKETS else 0)
+        number = series.id + series.kind if series.kind in BUCKETS else series.id
         slot = self._slot_by_id.get(number)
         if slot is None:
-            self._spend(2 * (ENTRY_BYTES + len(series.key)) + LABEL_BYTES * len(series.labels))
+            self._spend(2 * (ENTRY_BYTES + len(series.key)))
             slot = self._slot_by_id[number] = len(self._series)
             self._series.append(series)
         return slot

@@ -52,7 +52,7 @@ def with_room(table: NDArray[Any], row: int) -> NDArray[Any]:
     """The table, or a longer copy that has this row."""
     if row < len(table):
         return table
-    longer = np.zeros(row + 1 + max(64, row // 2), table.dtype)
+    longer = np.zeros(row + 1 + max(64, row // 8), table.dtype)
     longer[: len(table)] = table
     return longer
 

@@ -6,6 +6,7 @@ the whole. The share's key says how to merge it, so a shard needs no settings to
 
 import re
 import struct
+import time
 from collections.abc import Mapping
 from hashlib import blake2b
 from itertools import starmap
@@ -13,6 +14,7 @@ from itertools import starmap
 import msgspec
 import numpy as np
 
+from breakoutd.feeds.pending import ENTRY_BYTES, FORGET_SECONDS, FULL_BYTES
 from breakoutd.rules import Function
 from breakoutd.samples import BUCKETS, ODD_MULTIPLIER, Kind, Series
 from breakoutd.settings import Settings
@@ -27,8 +29,6 @@ UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 """OpenTelemetry's `service.instance.id` reaches Prometheus as `instance`."""
 NOT_OF_A_SERVICE = re.compile(r"^node_|start_?time|uptime|timestamp|(?:^|[_.])(?:created|pid|last[_.].*time)(?:$|[_.])")
 """A machine's exporter may run in a pod, but the machine outlives it. And any restart moves a start time."""
-CACHE_BYTES = 128 * 2**20
-ENTRY_BYTES = 250
 
 
 class Share(msgspec.Struct, frozen=True, array_like=True):
@@ -41,47 +41,54 @@ class Share(msgspec.Struct, frozen=True, array_like=True):
     """Whether the member's own quantiles are made from this share too. That spares its buckets a second journey."""
 
     def whole(self, member: Series) -> Series:
-        return Series.of(member.metric, {name: member.labels[name] for name in self.kept}, member.kind)
+        labels = member.labels
+        return Series.of(member.metric, {name: labels[name] for name in self.kept}, member.kind)
 
 
 DESTINATION = np.dtype(
     [("multiplier", "<u8"), ("salt", "<u8"), ("route", "<u8"), ("later_key", "?"), ("sent_whole", "?")]
 )
-"""Where a series or its share goes. Its id there is the series' own times `multiplier`, plus `salt`."""
+"""Where a series or its share goes. Its id there is the series' own times `multiplier`, plus `salt`.
+
+A `multiplier` of 1 stands for the series itself, which goes by its own route."""
 LAST_KIND_OF_FORMAT_1 = Kind.RATE
 
 
 class Plan(msgspec.Struct, frozen=True, gc=False):
-    """The keys under which a series' samples go to the log, each with a `DESTINATION`."""
+    """What is added to a series' key for each copy that goes to the log, each with a `DESTINATION`.
 
-    keys: tuple[bytes, ...]
+    The members of a whole share one, and so do the series that are in none.
+    """
+
+    endings: tuple[bytes, ...]
     destinations: bytes
 
 
 class Merging:
-    """Long-lived, since it remembers its answers. Any thread may use it."""
+    """Long-lived, since it remembers its answers as a decoder does its series. Any thread may use it."""
 
     def __init__(self, settings: Settings | None = None) -> None:
         """With no settings, it merges nothing."""
         self._tables = settings.merge if settings else []
         self._process_labels = {_plain(name) for name in (settings.process_labels if settings else ())}
-        self._plans: dict[bytes, Plan] = {}
-        self._bytes = 0
+        self._forget()
 
     def plans(self, series: list[Series]) -> list[Plan]:
+        if self._bytes > FULL_BYTES or time.monotonic() > self._forget_at:
+            self._forget()
         known = self._plans.get
         return [known(one.key) or self._plan(one) for one in series]
 
     def shares(self, series: Series) -> tuple[list[Share], bool]:
         """The wholes that a series is a member of, and whether it is also watched alone."""
         found: dict[tuple[str, ...], Share] = {}
-        alone = True
+        labels, alone = series.labels, True
         for table in self._tables:
-            if (kept := table.kept(series.metric, series.stem, series.labels)) is not None:
+            if (kept := table.kept(series.metric, series.stem, labels)) is not None:
                 found.setdefault(kept, Share(kept, table.function))
                 alone &= table.keep_members
-        if not found and (passing := self._passing(series.labels)) and not NOT_OF_A_SERVICE.search(series.metric):
-            return [Share(tuple(name for name in series.labels if name not in passing))], True
+        if not found and (passing := self._passing(labels)) and not NOT_OF_A_SERVICE.search(series.metric):
+            return [Share(tuple(name for name in labels if name not in passing))], True
         return list(found.values()), alone
 
     def _passing(self, labels: Mapping[str, str]) -> set[str]:
@@ -100,17 +107,20 @@ class Merging:
         if shares and alone and series.kind in BUCKETS:
             shares[0], alone = msgspec.structs.replace(shares[0], alone=True), False
         sent_whole = series.kind in (Kind.SNAPSHOT, Kind.DELTA_SNAPSHOT)
-        rows = {series.key: (1, 0, series.route, series.kind > LAST_KIND_OF_FORMAT_1, sent_whole)} if alone else {}
+        rows = {b"": (1, 0, 0, series.kind > LAST_KIND_OF_FORMAT_1, sent_whole)} if alone else {}
         for share in shares:
             text = msgspec.json.encode(share)
             salt = int.from_bytes(blake2b(text, digest_size=8).digest())
-            rows[series.key + b"\t" + text] = (ODD_MULTIPLIER, salt, share.whole(series).route, True, sent_whole)
-        self._bytes += len(rows) * (ENTRY_BYTES + len(series.key))
-        if self._bytes > CACHE_BYTES:
-            self._plans.clear()
-            self._bytes = 0
-        plan = self._plans[series.key] = Plan(tuple(rows), b"".join(starmap(_DESTINATION.pack, rows.values())))
+            rows[b"\t" + text] = (ODD_MULTIPLIER, salt, share.whole(series).route, True, sent_whole)
+        plan = Plan(tuple(rows), b"".join(starmap(_DESTINATION.pack, rows.values())))
+        plan = self._plans[series.key] = self._distinct.setdefault(plan, plan)
+        self._bytes += ENTRY_BYTES + len(series.key) + sum(map(len, rows))
         return plan
+
+    def _forget(self) -> None:
+        self._plans: dict[bytes, Plan] = {}
+        self._distinct: dict[Plan, Plan] = {}
+        self._bytes, self._forget_at = 0, time.monotonic() + FORGET_SECONDS
 
 
 def read_key(key: bytes) -> tuple[Series, Share | None]:

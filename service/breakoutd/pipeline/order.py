@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breakoutd.pipeline.entry import Entry, Progress
-from breakoutd.pipeline.writers import LONGEST_TICK as LONGEST_TICK
 from breakoutd.pipeline.writers import Writer
 from breakoutd.samples import SECOND
 

@@ -9,9 +9,7 @@ from edm.stream.policy import Policy
 from edm.stream.state.layout import BYTES_A_SAMPLE, STATE_BYTES
 
 ORDINARY_NAME_BYTES = 5000
-"""What a name with 15 labels of 50 characters takes."""
-LABEL_BYTES = 160
-"""Two string objects and their place in a dictionary."""
+"""What a name with 40 labels of 55 characters takes."""
 LEAST_BYTES = 64 * 2**20
 """A small limit is meant as a count."""
 
@@ -57,9 +55,9 @@ class Quota:
             self.used, self.used_bytes = self.used + count, self.used_bytes + size
 
     def _bytes(self, series: Series) -> int:
-        """A name is held as a metric and labels, and in the key, whose buffer has room to spare."""
+        """A key is held by its shard, and by the decoder that read it."""
         policy = treatment(self._rules, series.metric, series.labels).policy
-        return _window_bytes(policy) + 3 * len(series.key) + LABEL_BYTES * len(series.labels)
+        return _window_bytes(policy) + 2 * len(series.key)
 
 
 def _window_bytes(policy: Policy) -> int:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from breakoutd.backends.base import MAX_RECORD_BYTES
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.merging import DESTINATION, Merging
-from breakoutd.samples import Batch
+from breakoutd.samples import Batch, renumbered
 
 ENTRY_SAMPLES = 30_000
 """With their names, this many nearly always fit a record."""
@@ -56,20 +56,24 @@ def route(batch: Batch, partitions: int, head: Entry, merging: Merging | None = 
 def _table(batch: Batch, merging: Merging) -> Table:
     """Each sample of a member is followed by a copy for each of its wholes."""
     series, plans, nan = batch.series, merging.plans(batch.series), np.nan
-    keys = np.array([key for plan in plans for key in plan.keys], object)
+    keys = np.array(
+        [one.key + ending for one, plan in zip(series, plans, strict=True) for ending in plan.endings], object
+    )
     to = np.frombuffer(b"".join([plan.destinations for plan in plans]), DESTINATION)
     ids = np.frombuffer(array("Q", [one.id for one in series]), np.uint64)
+    routes = np.frombuffer(array("Q", [one.route for one in series]), np.uint64)
     bounds = np.frombuffer(array("d", [nan if one.bound is None else one.bound for one in series]))
     which, times, values = batch.which, batch.times, batch.values
     if len(keys) > len(series):
-        counts = np.array([len(plan.keys) for plan in plans])
-        ids, bounds, copies = ids.repeat(counts), bounds.repeat(counts), counts[which]
+        counts = np.array([len(plan.endings) for plan in plans])
+        ids, routes, bounds, copies = ids.repeat(counts), routes.repeat(counts), bounds.repeat(counts), counts[which]
         # From the place of a sample's first copy to that of its series' first key.
         shifts = (np.cumsum(counts) - counts)[which] - (np.cumsum(copies) - copies)
         which = (np.arange(copies.sum()) + shifts.repeat(copies)).astype(np.int32)
         times, values = times.repeat(copies), values.repeat(copies)
     ids, closes = ids * to["multiplier"] + to["salt"], to["sent_whole"] & (bounds == np.inf)
-    return Table(ids, to["route"], keys, bounds, to["later_key"], closes, which, times, values)
+    routes = np.where(to["multiplier"] == 1, routes, to["route"])
+    return Table(ids, routes, keys, bounds, to["later_key"], closes, which, times, values)
 
 
 def _news(batch: Batch, head: Entry) -> Iterator[bytes]:
@@ -83,7 +87,7 @@ def _news(batch: Batch, head: Entry) -> Iterator[bytes]:
 
 def _records(table: Table, samples: NDArray[np.intp], head: Entry) -> Iterator[bytes]:
     if len(samples) <= ENTRY_SAMPLES:
-        used, which = np.unique(table.which[samples], return_inverse=True)
+        used, which = renumbered(table.which[samples], len(table.ids))
         entry = head.with_samples(
             table.ids[used], table.keys[used].tolist(), which, table.times[samples], table.values[samples]
         )

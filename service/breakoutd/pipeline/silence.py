@@ -5,7 +5,8 @@ import msgspec
 from breakoutd.clock import to_datetime
 from breakoutd.events import Event, event_id
 from breakoutd.pipeline.flow import NEVER
-from breakoutd.pipeline.order import LONGEST_TICK, Order
+from breakoutd.pipeline.order import Order
+from breakoutd.pipeline.writers import LONGEST_TICK
 from breakoutd.samples import SECOND, Series
 
 DEAFNESS = 90 * SECOND

@@ -1,10 +1,9 @@
 """A column of times, in whichever spelling, order and zone it uses throughout."""
 
 import contextlib
-import re
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import date, datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -16,7 +15,7 @@ from breakoutd.feeds.files import headings
 from breakoutd.feeds.files.column import Column
 from breakoutd.feeds.files.numbers import Convention, read_numbers
 from breakoutd.feeds.files.options import FileOptions
-from breakoutd.feeds.files.spellings import ZONE_HOURS, Day, Moment, is_date, parse_day, split_moment
+from breakoutd.feeds.files.spellings import Day, Moment, is_date, parse_day, split_moment
 from breakoutd.feeds.reasons import quote
 from breakoutd.feeds.times import (
     BEYOND_NANOSECONDS,
@@ -30,23 +29,9 @@ from breakoutd.samples import SECOND
 Times = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-DAY = 86_400 * SECOND
-ZONE_STEP = 900 * SECOND
-"""Clocks change only on a quarter of an hour."""
-
 SERIAL_1970, SERIAL_2100 = 25_569, 73_051
 """Spreadsheets count days from the end of 1899."""
 COMPACT_FORMATS = {4: "%Y", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-
-HEADING_OFFSET = re.compile(
-    r"(?:UTC|GMT|[(\[]|(?:^| )(?=[-+−]\d\d:?\d\d\b)) ?"
-    r"(?P<sign>[-+−]) ?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d)",
-    re.IGNORECASE,
-)
-VAGUE_ZONES = frozenset({"cst", "ist", "bst", "pacific", "eastern", "central", "mountain"})
-ABBREVIATION = re.compile(r"(?<=[(\[])[A-Z]{1,3}T(?=[)\]])")
-"""As in "Time (SGT)"."""
-WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
 
 def read_times(column: Column, options: FileOptions, notes: list[str]) -> tuple[Times, Flags]:
@@ -187,53 +172,3 @@ def find_zone(name: str) -> ZoneInfo:
     with contextlib.suppress(ZoneInfoNotFoundError, ValueError, OSError):
         return ZoneInfo(name)
     raise UserError(f"--timezone {quote(name)} is unknown. Use a name such as Europe/Berlin or UTC.")
-
-
-def zone_of_heading(heading: str, notes: list[str]) -> tzinfo | None:
-    """The zone that a heading such as "Time (UTC+2)", "time_pst" or "Date [Europe/Berlin]" names."""
-    heading = heading[: headings.LONGEST]
-    zone: tzinfo | None = None
-    if offset := HEADING_OFFSET.search(heading):
-        length = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
-        zone = timezone(length if offset["sign"] == "+" else -length)
-    for name in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w-]+)+", heading) if zone is None else ():
-        with contextlib.suppress(UserError):  # It may be "Date/Time".
-            zone = find_zone(name)
-    words = WORD.findall(heading) if zone is None else []
-    for word in words[1:] or words:  # The first may be short for something else, as in "est_time".
-        if word.lower() in ZONE_HOURS:
-            zone = zone or timezone(timedelta(hours=ZONE_HOURS[word.lower()]))
-        elif word.lower() in VAGUE_ZONES or word in ABBREVIATION.findall(heading):
-            raise UserError(f"The heading {quote(heading)} does not name one time zone. Pass --timezone.")
-    if zone is None or zone.utcoffset(None) == timedelta():
-        return None
-    notes.append(f"Times are read in {zone}, as their heading says. If that is wrong, pass --timezone.")
-    return zone
-
-
-def names_zone(heading: str) -> bool:
-    """Whether it names a zone other than UTC, clearly or not."""
-    try:
-        return zone_of_heading(heading, []) is not None
-    except UserError:
-        return True
-
-
-def to_utc(times: Times, series: NDArray[np.int32], zone: tzinfo) -> Times:
-    """From local times, oldest first. When clocks go back, a series' second pass through an hour is the later one."""
-    steps, codes = np.unique(times // ZONE_STEP, return_inverse=True)
-    moments = [EPOCH.replace(tzinfo=zone) + step * ZONE_STEP * MICROSECOND for step in steps.tolist()]
-    offsets, later = (
-        np.array(
-            [(moment.replace(fold=fold).utcoffset() or timedelta()) // MICROSECOND for moment in moments], np.int64
-        )
-        for fold in (0, 1)
-    )
-    result: Times = times - offsets[codes]
-    reached: dict[tuple[int, int], int] = {}
-    for row in np.flatnonzero((later < offsets)[codes]).tolist():
-        key = (series[row], times[row] // DAY)
-        if result[row] <= reached.get(key, NO_TIME):
-            result[row] = times[row] - later[codes[row]]
-        reached[key] = result[row]
-    return result

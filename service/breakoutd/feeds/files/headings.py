@@ -26,6 +26,10 @@ ID = re.compile(
 )
 """Columns that say which request a row was, or who handled it. They are neither labels nor values."""
 
+PROCESS = frozenset({"pid", "ppid", "tgid", "lwp", "uid", "gid"})
+
+ZONE = re.compile(r"(?:tz|timezone|zeitzone)(?:name|id)?|(?:tz|timezone|zone|utc|gmt)offset(?:hours|minutes|seconds)?")
+
 STATUS = re.compile(
     r".*(?:status|state|level|severity|result|outcome|success|error|note|remark|comment|flag|alert|anomaly|quality)"
     r"(?:code|s)?|ok|responsecode"
@@ -36,6 +40,7 @@ COMMIT = re.compile(r"(?:git)?(?:commit(?:id|hash|sha)?|sha1?|revision|rev)|gith
 ROW_NUMBER = frozenset({"", "index", "idx", "row", "no", "nr", "n", "i", "id", "unnamed0", "table"})
 
 TIME_WORD = re.compile(r"time|date|stamp|epoch|created|(?:^|[\W_])(?:ts|at)$", re.IGNORECASE)
+WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|[ _](?:utc|gmt)$")
 SELECTOR = re.compile(r'([^{}"]*+)\{((?:\s*+[\w.]++\s*+=\s*+"(?:[^"\\]|\\.)*+"\s*+,?)*+)\}')
 PAIR = re.compile(r'([\w.]+)\s*=\s*"((?:[^"\\]|\\.)*)"')
@@ -52,6 +57,12 @@ def plain(heading: str) -> str:
 def is_known(heading: str) -> bool:
     name = plain(heading)
     return name in TIME or name in VALUE or name in METRIC or COMMIT.fullmatch(name) is not None
+
+
+def identifies(heading: str) -> bool:
+    """Whether numbers under it, as under `pid` or `userId`, say which and not how much. vmstat's `id` is idle time."""
+    words = [word.lower() for word in WORD.findall(heading[:LONGEST])]
+    return bool(words) and (words[-1] in PROCESS or words[1:][-1:] == ["id"])
 
 
 def tidy(name: str) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import headings, numbers
 from breakoutd.feeds.files.column import Column
-from breakoutd.feeds.files.dates import names_zone
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.shape import Holds, holds
 from breakoutd.feeds.files.spellings import is_time_of_day
+from breakoutd.feeds.files.zones import is_surely_zone, names_zone
 from breakoutd.feeds.reasons import quote
 
 LISTED_COLUMNS = 8
@@ -34,11 +34,13 @@ FIGURES = (Holds.NUMBER, Holds.UNIX_TIME)
 @dataclass(frozen=True, slots=True)
 class Layout:
     time: Column | None
+    zone: Column | None
+    """Of the times that name none."""
     metric: Column | None
     values: list[Column]
     labels: list[Column]
     others: list[Column]
-    """Text that becomes a label if series cannot be told apart without it."""
+    """Text and ids that become a label if series cannot be told apart without it."""
     unused: list[Column]
     repeated: set[Column]
     """Columns of values whose heading an earlier one has too."""
@@ -82,27 +84,31 @@ def find_layout(columns: list[Column], options: FileOptions) -> Layout:
 
     metric = metric or _find_metric(free, kinds)
     free = [column for column in free if column is not metric]
-    figures = [column for column in free if kinds[column] in FIGURES]
+    zone = _find_zone([column for column in columns if column in (*free, *labels)]) if time else None
+    figures = [column for column in free if kinds[column] in FIGURES and column is not zone]
     for column in free:
         name = headings.plain(column.name)
         named = headings.LABEL.fullmatch(name) and (
             kinds[column] == Holds.TEXT or (name.endswith("id") and figures[1:])
         )
-        if named or (column.name in BOUNDS and figures[1:]):
+        if (named and column is not zone) or (column.name in BOUNDS and figures[1:]):
             labels.append(column)
     figures = [column for column in figures if column not in labels]
+    names = [column for column in figures if headings.identifies(column.name)]
+    figures = [column for column in figures if column not in names] or ([] if values else figures)
     if len(figures) > 1:
         figures = [column for column in figures if not _numbers_rows(column)] or figures[-1:]
     named_value = [column for column in figures if headings.plain(column.name) in headings.VALUE]
     chosen = values or (named_value[:1] if metric and named_value else figures)
     if not chosen:
         raise UserError(f"No column holds values. There are: {listed(columns)}. Name one with --value-column.")
-    others = [column for column in free if kinds[column] == Holds.TEXT and column not in labels]
+    others = [each for each in free if kinds[each] == Holds.TEXT or each is zone or each in names]
+    others = [column for column in others if column not in (*labels, *chosen)]
     unused = [] if values or chosen is figures else [column for column in figures if column not in chosen]
     first = {column.name: column for column in reversed(chosen)}
     repeated = {column for column in chosen if column.name and first[column.name] is not column}
     numerals = [column for column in figures if column not in named_value] if values or figures[1:] else []
-    return Layout(time, metric, chosen, labels, others, unused + ids, repeated, commit, numerals)
+    return Layout(time, zone, metric, chosen, labels, others, unused + ids, repeated, commit, numerals)
 
 
 def _is_id(column: Column) -> bool:
@@ -199,6 +205,18 @@ def _find_clock(time: Column, columns: list[Column]) -> Column | None:
     for column in columns:
         sample = column.sample()
         if 2 * sum(map(is_time_of_day, sample)) > len(sample):
+            return column
+    return None
+
+
+def _find_zone(columns: list[Column]) -> Column | None:
+    """By its heading, or by its cells unless the heading makes it another kind of label."""
+    for column in columns:
+        name = headings.plain(column.name)
+        if headings.ZONE.fullmatch(name):
+            return column
+        is_label = name != "zone" and headings.LABEL.fullmatch(name)
+        if not is_label and (sample := column.sample()) and all(map(is_surely_zone, sample)):
             return column
     return None
 

@@ -9,9 +9,9 @@ from itertools import takewhile
 from breakoutd.errors import UserError
 from breakoutd.feeds.files import headings, numbers
 from breakoutd.feeds.files.csv_exports import is_exported
-from breakoutd.feeds.files.dates import names_zone
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.spellings import is_date
+from breakoutd.feeds.files.zones import names_zone
 from breakoutd.feeds.reasons import quote
 
 Row = list[str]
@@ -21,6 +21,13 @@ HEAD_COLUMNS = 50
 
 COMMA_NUMBER = re.compile(r"\s*[-+−]?\d[\d.]*(?:,\d+)*(?:\.\d+)?(?:[eE][-+]?\d+)?\s*%?\s*")
 UNIX_TIME = re.compile(r"[12]\d{9}(?:\d{3}){0,3}(?:[.,]\d+)?")
+STATED_ZONE = re.compile(r"\btime ?zone\b[\s:=]*(.+?)\s*$", re.IGNORECASE)
+"""In a note above the headings."""
+
+NAMING_NUMBER = re.compile(r"\d{1,5}|0\.\d{1,3}")
+"""Such as a status, a year, a port or a quantile."""
+TELLING_ROWS = 10
+"""It takes this many to show that a first row is unlike them."""
 
 
 class Holds(Enum):
@@ -105,6 +112,8 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
     if not data:
         raise UserError("Its rows have no common shape. Name what separates the cells with --delimiter.")
     named = [i for i, row in enumerate(head) if names_columns(row, width) and not is_data(row) and i < data[-1]]
+    if not named and _are_headings(head[data[0]], [head[i] for i in data[1:]]):
+        named = [data.pop(0)]
     # Notes above the headings can look like data: "Exported,2024-01-05".
     start = next(i for i in data if not named or i > named[0])
     # A first row that lacks its number shows itself by a name that the later rows have too.
@@ -125,6 +134,7 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
     place = ([i for i in above if is_exported(head[i])] or named or above)[-1]
     names = [headings.tidy(cell) for cell in head[place]]
     names[0] = names[0].removeprefix("#").strip()
+    names = [""] * len(names) if _counts_columns(names) else names
     stack = _rows_of_headings(head, place, start, width)
     alike = len(set(names[1:width]) - {"", names[0]}) < width - 1
     labelled = any(headings.LABEL.fullmatch(headings.plain(row[0])) and len(set(row[1:]) - {""}) > 1 for row in stack)
@@ -134,14 +144,40 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
         *turned, last = ([*row[time : time + 1], *row[:time], *row[time + 1 :]] for row in [*stack, names])
         names = _stacked_names(turned, last)
         names.insert(time, names.pop(0))
+    stated = [match[1] for row in head[:place] if (match := STATED_ZONE.search(" ".join(row)))]
     for at, cell in enumerate(head[start][: min(len(names), HEAD_COLUMNS)]):
-        zones = [row[at] for row in stack if at < len(row) and holds(cell) == Holds.DATE and names_zone(row[at])]
-        if zones and not names_zone(names[at]):
-            names[at] += f" ({zones[0]})"
+        texts = [*(row[at] for row in stack if at < len(row)), *stated] if holds(cell) == Holds.DATE else []
+        if (zone := next(filter(names_zone, texts), None)) and not names_zone(names[at]):
+            names[at] += f" ({zone})"
     # A first row that is only dirty or empty is still a row.
     while start - 1 > place and is_filled(head[start - 1]) and _is_dirty_data(head[start - 1]):
         start -= 1
     return start, head[place], names
+
+
+def _are_headings(row: Row, later: list[Row]) -> bool:
+    """Whether a row that passes for data names the columns: `0,1,2` from pandas, or `200,404,500` far from the rest."""
+    if len(later) < TELLING_ROWS:
+        return False
+    row = [cell.strip() for cell in row[:HEAD_COLUMNS]]
+    figures = {at: float(cell) for at, cell in enumerate(row) if NAMING_NUMBER.fullmatch(cell)}
+    apart = (_lies_apart(figure, [each[at] for each in later if at < len(each)]) for at, figure in figures.items())
+    if _counts_columns(row):
+        return any(apart)
+    words = [cell for at, cell in enumerate(row) if cell and at not in figures]
+    if not all(headings.is_known(word) or headings.LABEL.fullmatch(headings.plain(word)) for word in words):
+        return False
+    return len(figures) > 1 and list(figures.values()) == sorted(set(figures.values())) and all(apart)
+
+
+def _counts_columns(row: Row) -> bool:
+    return all(cell == str(at) for at, cell in enumerate(row))
+
+
+def _lies_apart(figure: float, cells: list[str]) -> bool:
+    """Whether it is further from the cells' numbers than they spread. Times and text are apart from any figure."""
+    values = [number.value(number.marks[0]) for number in map(numbers.parse, cells) if number]
+    return not values or max(min(values) - figure, figure - max(values)) > max(values) - min(values)
 
 
 def _rows_of_headings(head: list[Row], place: int, start: int, width: int) -> list[Row]:

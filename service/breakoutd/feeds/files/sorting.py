@@ -26,7 +26,10 @@ def _steps(series: NDArray[np.integer], times: NDArray[np.int64]) -> NDArray[np.
 
 
 def is_newest_first(series: NDArray[np.integer], times: NDArray[np.int64]) -> bool:
-    steps = _steps(series, times)
+    return _go_back(_steps(series, times))
+
+
+def _go_back(steps: NDArray[np.int64]) -> bool:
     return bool(np.count_nonzero(steps < 0) > CLEAR_MAJORITY * np.count_nonzero(steps > 0))
 
 
@@ -53,8 +56,7 @@ def in_time_order(
     if _ascends(batch):
         return Contents(batch, rows, True, notes, commit=commit)
     steps, order = _steps(batch.which, batch.times), np.arange(len(rows))
-    newest_first = is_newest_first(batch.which, batch.times)
-    if newest_first:
+    if newest_first := _go_back(steps):
         order, steps = np.argsort(-rows, kind="stable"), -steps
     if backward := int(np.count_nonzero(steps < 0)):
         order = order[np.argsort(batch.times[order], kind="stable")]

@@ -138,4 +138,4 @@ def is_date(cell: str) -> bool:
 
 def is_time_of_day(cell: str) -> bool:
     moment = split_moment(cell)
-    return moment is not None and not moment.day and ":" in cell
+    return moment is not None and not moment.day and ":" in cell and not cell.startswith("-")

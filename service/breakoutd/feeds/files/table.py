@@ -16,6 +16,7 @@ from breakoutd.feeds.files.sections import Section
 from breakoutd.feeds.files.shape import Row, find_headings, has_figure, is_comment, is_filled
 from breakoutd.feeds.files.tabular import Table
 from breakoutd.feeds.limits import MAX_CELLS
+from breakoutd.feeds.reasons import quote
 
 CHUNK_ROWS = 500
 """Few enough that a chunk's lists are gone before the garbage collector takes an interest in them."""
@@ -32,7 +33,8 @@ def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Ca
     body = first.start
     for _ in range(skipped + "".join(chain.from_iterable(rows[:skipped])).count("\n")):
         body = data.find(b"\n", body) + 1
-    cells = _Cells(delimiter, heading, len(names), quotes_gaps=len(names) == 1 and b'\n""' in data)
+    repeated = heading if any(names) else []  # Under the heading 0, a later 0 is a value.
+    cells = _Cells(delimiter, repeated, len(names), quotes_gaps=len(names) == 1 and b'\n""' in data)
     parts: dict[tuple[str, bytes], int] = {}
     codes, ends = [], [0]
     for section in sections:
@@ -51,8 +53,9 @@ def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Ca
     columns = [builder.column(names[at], at + 1, place) for at, builder in enumerate(cells.builders)]
     table = Table(columns, cells.overfull, semicolons=delimiter == ";")
     # The row of headings might be a damaged row of data.
-    if has_figure(names) and not any(map(headings.is_known, names)):
-        table.notes.append(f"These are taken as headings, not as data: {listed(columns)}.")
+    if has_figure(heading) and not any(map(headings.is_known, [*heading, *names])):
+        shown = listed(columns) if any(names) else quote(delimiter.join(heading))
+        table.notes.append(f"These are taken as headings, not as data: {shown}.")
     table.notes += _skipped_text(data, sections, body, cells.count)
     if len(parts) > 1:
         titles = [title for title, _ in parts]

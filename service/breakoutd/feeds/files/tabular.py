@@ -1,8 +1,8 @@
 """Samples from a table: a column of values, a column per metric, or a row per sample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,11 @@ from breakoutd.feeds.files import grouping, headings, numbers
 from breakoutd.feeds.files.column import Codes, Column
 from breakoutd.feeds.files.contents import Contents, check_losses, count_of, untimed
 from breakoutd.feeds.files.csv_exports import as_exported
-from breakoutd.feeds.files.dates import Flags, Times, find_zone, read_times, to_utc, zone_of_heading
+from breakoutd.feeds.files.dates import Flags, Times, find_zone, read_times
 from breakoutd.feeds.files.layout import Layout, find_layout, listed, title
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.sorting import in_time_order, is_newest_first
+from breakoutd.feeds.files.zones import to_utc, zone_of_cell, zone_of_heading
 from breakoutd.feeds.names import bound_of, check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import Refused, quote
 from breakoutd.feeds.times import NO_TIME, latest_allowed
@@ -42,7 +43,7 @@ class Table:
 
 def read_samples(table: Table, name: str, options: FileOptions, notes: list[str]) -> Contents:
     """`name` is the metric where the table names none."""
-    zone: tzinfo | None = find_zone(options.timezone) if options.timezone else None
+    given = find_zone(options.timezone) if options.timezone else None
     notes += table.notes
     usable = np.ones(len(table.columns[0]), np.bool_)
     usable[table.overfull] = False
@@ -61,10 +62,11 @@ def read_samples(table: Table, name: str, options: FileOptions, notes: list[str]
         raise UserError(" ".join(["Most of its rows cannot be read.", *notes]))
     values = _read_values(table, layout, usable, options, notes)
     layout, groups = _group_rows(table, layout, times, values[layout.values[-1]], usable, notes)
-    if times is not None and layout.time and local.any() and (zone := zone or zone_of_heading(layout.time.name, notes)):
-        rows = np.flatnonzero(usable & local)
-        rows = rows[::-1] if is_newest_first(groups[rows], times[rows]) else rows
-        times[rows] = to_utc(times[rows], groups[rows], zone)
+    if times is not None and local.any():
+        for zone, among in [(given, local)] if given else _find_zones(layout, local, usable, notes):
+            rows = np.flatnonzero(usable & among)
+            rows = rows[::-1] if is_newest_first(groups[rows], times[rows]) else rows
+            times[rows] = to_utc(times[rows], groups[rows], zone)
 
     stamps = untimed(groups) if times is None else times
     batch, rows = _as_batch(layout, groups, stamps, [values[column] for column in layout.values], usable, name)
@@ -119,6 +121,25 @@ def _read_times(column: Column, usable: Flags, options: FileOptions, notes: list
     return times, local
 
 
+def _find_zones(layout: Layout, local: Flags, usable: Flags, notes: list[str]) -> Iterator[tuple[tzinfo, Flags]]:
+    """Each zone that the file gives its local times, with its rows. Clears `usable` for rows whose zone is unclear."""
+    heading = layout.time.name if layout.time else ""
+    if zone := zone_of_heading(heading, notes):
+        yield zone, local
+    elif (column := layout.zone) and not {"utc", "gmt"} & set(map(str.lower, headings.WORD.findall(heading))):
+        cells, codes = column.distinct()
+        zones = list(map(zone_of_cell, cells))
+        unclear = usable & local & np.array([zone is None for zone in zones])[codes]
+        hint = "Pass --timezone, such as America/Chicago."
+        _report(column, unclear, lambda cell: f"{cell} does not name one time zone", hint, notes)
+        usable &= ~unclear
+        for at, zone in enumerate(zones):
+            if zone and zone.utcoffset(None) != timedelta():
+                note = f"Times are read in the zones of column {title(column)}. If that is wrong, pass --timezone."
+                notes += [note] * (note not in notes)
+                yield zone, local & (codes == at)
+
+
 def _read_values(
     table: Table, layout: Layout, usable: Flags, options: FileOptions, notes: list[str]
 ) -> dict[Column, Floats]:
@@ -152,7 +173,8 @@ def _group_rows(
         labels += rows.take_texts(layout.others)
         labels += rows.take_numbers(layout.numerals, layout.values)
         labels += [sections] if sections and rows.take_sections(sections) else []
-        texts = layout.others + ([sections] if sections and table.titled else [])
+        texts = [each for each in layout.others if each is not layout.zone]
+        texts += [sections] if sections and table.titled else []
         ignored = [column for column in ignored + list(filter(rows.varies, texts)) if column not in labels]
         groups = rows.groups
     if ignored:

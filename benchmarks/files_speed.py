@@ -1,8 +1,8 @@
-"""`replay` and `detect` of a large file, beside an earlier release that is installed elsewhere.
+"""`replay` and `detect` of a large file, beside the first release, which is taken from this repository's history.
 
-python -m benchmarks.files_speed OLD/bin/breakoutd [--series 500] [--rows 5000000] [--cpu]
+python -m benchmarks.files_speed [--rows 5000000] [--series 500] [--only replay|detect]
 
-Exits with 1 if a target is missed.
+Run it on an idle machine. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -18,9 +19,14 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
+from tests.stored import releases
+
 START, STEP = 1_704_067_200, 60
-TARGETS = {"replay": (2.0, 0.5), "detect": (4.0, None)}
-"""How many times as fast, and in what share of the memory."""
+NEW = [sys.executable, "-m", "breakoutd"]
+TIMES_AS_FAST = {"replay": 2, "detect": 4}
+SHARE_OF_MEMORY = {"replay": 0.5}
+MOST_GROWTH = 11
+"""Of the time, for ten times the rows or the series."""
 
 
 class Run(NamedTuple):
@@ -30,68 +36,93 @@ class Run(NamedTuple):
     output: bytes
 
 
-def write(path: Path, series: int, rows: int) -> None:
+def write(path: Path, series: int, rows: int) -> Path:
     """Time by time, as a store exports it. One series in five has a step, and one in five a daily cycle."""
     random, length = np.random.default_rng(0), rows // series
-    at, number = np.arange(length)[:, None], np.arange(series)
-    steps = 10 * (number % 5 == 0) * (at >= random.integers(length // 4, 3 * length // 4, series))
-    cycles = 10 * (number % 5 == 1) * np.sin(2 * np.pi * at * STEP / 86_400)
+    levels, number = random.uniform(50, 500, series), np.arange(series)
+    splits = np.where(number % 5 == 0, random.integers(length // 4, 3 * length // 4, series), length)
     with path.open("w") as file:
         file.write("metric,timestamp,value\n")
-        for row, levels in enumerate(random.uniform(50, 500, series) + steps + cycles):
-            values = enumerate(random.normal(levels, 2).tolist())
+        for row in range(length):
+            moves = 10 * (row >= splits) + 10 * (number % 5 == 1) * np.sin(2 * np.pi * row * STEP / 86_400)
+            values = enumerate(random.normal(levels + moves, 2).tolist())
             file.writelines(f"metric_{name},{START + STEP * row},{value:.4f}\n" for name, value in values)
+    return path
 
 
 def run(command: list[str], cores: set[int] | None = None) -> Run:
     """Memory is the most that the command and its own processes held together."""
-    with tempfile.TemporaryFile() as output:
-        before, began, most = os.times(), time.perf_counter(), 0
-        pin = (lambda: os.sched_setaffinity(0, cores)) if cores else None
-        process = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL, preexec_fn=pin)
-        while process.poll() is None:
+    together, ended = [0], threading.Event()
+
+    def watch(process: psutil.Process) -> None:
+        while not ended.wait(0.25):
             with contextlib.suppress(psutil.Error):
-                most = max(most, sum(each.memory_info().rss for each in [process, *process.children()]))
-            time.sleep(0.02)
-        seconds, after = time.perf_counter() - began, os.times()
-        if process.returncode:
-            sys.exit(f"{' '.join(command)} failed with status {process.returncode}")
+                together.append(sum(each.memory_info().rss for each in [process, *process.children()]))
+
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        began, pin = time.perf_counter(), (lambda: os.sched_setaffinity(0, cores)) if cores else None
+        process = subprocess.Popen(command, stdout=output, stderr=errors, preexec_fn=pin)
+        threading.Thread(target=watch, args=[psutil.Process(process.pid)], daemon=True).start()
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        ended.set()
         output.seek(0)
-        cpu = after.children_user + after.children_system - before.children_user - before.children_system
-        return Run(seconds, cpu, most / 1e6, output.read())
+        errors.seek(0)
+        if process.returncode:
+            sys.exit(f"{' '.join(command)} failed:\n{errors.read().decode()}")
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Run(seconds, usage.ru_utime + usage.ru_stime, max(peak, *together) / 1e6, output.read())
+
+
+def measure(name: str, old: list[str], files: dict[str, Path]) -> bool:
+    """Prints each run, and then each target. Returns whether all are met."""
+
+    def shown(title: str, command: list[str], file: str, cores: set[int] | None = None) -> Run:
+        done = run([*command, name, "--json", str(files[file])], cores)
+        figures = f"{done.seconds:6.1f} s {done.cpu_seconds:6.1f} s of CPU {done.megabytes:6,.0f} MB"
+        print(f"  {title:<26}{figures} {len(done.output.splitlines()):6,} breakouts", flush=True)
+        return done
+
+    print(f"\n{name}")
+    for command in (old, NEW):
+        run([*command, name, str(files["warm-up"])])
+    before, now = shown(releases.FIRST, old, "whole"), shown("this checkout", NEW, "whole")
+    speed, memory = before.seconds / now.seconds, now.megabytes / before.megabytes
+    by_cpu = f"{before.cpu_seconds / now.cpu_seconds:.2f} by CPU time"
+    targets = {f"{speed:.2f} times as fast ({by_cpu}), target {TIMES_AS_FAST[name]}": speed >= TIMES_AS_FAST[name]}
+    if share := SHARE_OF_MEMORY.get(name):
+        targets[f"{memory:.2f} of the memory, target {share}"] = memory <= share
+    for part in ("rows", "series"):
+        growth = now.seconds / (tenth := shown(f"a tenth of the {part}", NEW, part)).seconds
+        targets[f"ten times the {part} take {growth:.1f} times as long, at most {MOST_GROWTH}"] = growth <= MOST_GROWTH
+    if hasattr(os, "sched_setaffinity"):
+        alone = shown("the same on one core", NEW, "series", {min(os.sched_getaffinity(0))})
+        targets["the same answer on one core"] = alone.output == tenth.output
+    for target, met in targets.items():
+        print(f"  {'met' if met else 'MISSED':<7}{target}", flush=True)
+    return all(targets.values())
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("old", help="the earlier release's breakoutd command")
-    parser.add_argument("--series", type=int, default=500)
     parser.add_argument("--rows", type=int, default=5_000_000)
-    parser.add_argument("--only", choices=TARGETS)
-    parser.add_argument("--cpu", action="store_true", help="compare CPU time, which gives no credit for more cores")
+    parser.add_argument("--series", type=int, default=500)
+    parser.add_argument("--only", choices=TIMES_AS_FAST)
     options = parser.parse_args()
-    new, missed = str(Path(sys.executable).with_name("breakoutd")), False
-    print(f"{options.rows:,} rows in {options.series:,} series, in {'CPU' if options.cpu else 'wall'} time.\n")
-    print("| command | old | new | times as fast | share of the memory |\n| --- | --- | --- | --- | --- |")
+    rows, series = options.rows, options.series
+    if series < 10 or rows < 2000 * series:
+        parser.error("it takes 10 series and 2,000 rows for each, so that a tenth of either can still be judged")
+    if not (release := releases.unpacked(releases.FIRST)):
+        sys.exit(f"Commit {releases.FIRST} is not in this checkout's history.")
+    print(f"{rows:,} rows in {series:,} series, on {os.cpu_count()} cores.")
+    # The warm-up has series of the same length, so that it compiles all that they need.
+    sizes = {"whole": (series, rows), "rows": (series, rows // 10), "series": (series // 10, rows // 10)}
+    sizes["warm-up"] = 10, 10 * rows // series
     with tempfile.TemporaryDirectory() as folder:
-        small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
-        write(small, 5, 5000)
-        write(large, options.series, options.rows)
-        for name in [options.only] if options.only else TARGETS:
-            for command in (options.old, new):
-                run([command, name, str(small)])  # Compiles the kernels.
-            runs = [run([command, name, "--json", str(large)]) for command in (options.old, new)]
-            seconds = [each.cpu_seconds if options.cpu else each.seconds for each in runs]
-            speed, memory = seconds[0] / seconds[1], runs[1].megabytes / runs[0].megabytes
-            fast, lean = TARGETS[name]
-            missed |= speed < fast or memory > (lean or memory)
-            cells = [f"{took:.1f} s, {each.megabytes:,.0f} MB" for took, each in zip(seconds, runs, strict=True)]
-            cells += [f"{speed:.1f} (target {fast:g})", f"{memory:.2f}" + (f" (target {lean})" if lean else "")]
-            print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
-            if name == "detect" and hasattr(os, "sched_setaffinity"):
-                alone = run([new, name, "--json", str(large)], {min(os.sched_getaffinity(0))})
-                missed |= (differs := alone.output != runs[1].output)
-                print(f"\nOn one core, `detect` gives {'ANOTHER' if differs else 'the same'} answer.")
-    return int(missed)
+        files = {name: write(Path(folder, f"{name}.csv"), *size) for name, size in sizes.items()}
+        old = [sys.executable, str(release / "launch.py")]
+        met = [measure(name, old, files) for name in ([options.only] if options.only else TIMES_AS_FAST)]
+    return int(not all(met))
 
 
 if __name__ == "__main__":

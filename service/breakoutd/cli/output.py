@@ -34,6 +34,26 @@ def progress_bar(doing: str, total: int | None) -> Iterator[Callable[[int], None
         yield lambda amount: bar.advance(task, amount)
 
 
+@contextmanager
+def telling_of_compilation() -> Iterator[None]:
+    """Say once, on a terminal or not, if a kernel is missing from the cache. Loading one is not worth a word."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        told = False
+
+        def on_start(self, _: object) -> None:
+            if not self.told:
+                self.told = True
+                say("Compiling the detector for this machine. That can take a minute, and is kept for later runs.")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
 def print_table(
     events: Sequence[Event],
     when: Callable[[Event], tuple[str, str]] | None = None,

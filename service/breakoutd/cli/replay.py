@@ -1,7 +1,5 @@
 """`breakoutd replay`."""
 
-from collections import Counter
-from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +14,6 @@ if TYPE_CHECKING:
     from breakoutd.events import Event
     from breakoutd.feeds.files import Contents
     from breakoutd.offline.replay import Replay, Replayed
-    from breakoutd.samples import Batch
     from breakoutd.settings import Settings
 
 DROPPED = {
@@ -39,31 +36,20 @@ def replay(
     config: Config = None,
 ) -> None:
     """Backtest: the breakouts that the service would raise on this history."""
-    from breakoutd.cli.output import progress_bar
+    from breakoutd.cli.output import progress_bar, telling_of_compilation
     from breakoutd.settings import load_settings
 
     queried = file.queried()
     settings = queried or load_settings(config)
     run = cache(lambda: _loaded(settings))  # Only once there are samples, so that a mistake is told at once.
-    lengths: Counter[int] = Counter()
-
-    def feed(batch: "Batch", advance: Callable[[int], None] = lambda count: None) -> None:
-        import numpy as np
-
-        run().feed(batch, advance)
-        counts = np.bincount(batch.which, minlength=len(batch.series)).tolist()
-        lengths.update({one.id: count for one, count in zip(batch.series, counts, strict=True)})
-
-    contents = None
-    if queried:
-        read_parts(queried, lambda batch, done: feed(batch), "Reading and detecting (the first run compiles kernels)")
-    else:
-        contents = file.read()
-        with progress_bar("Loading kernels (the first run compiles them)", None):
-            run()
-        with progress_bar("Detecting", len(contents.batch)) as advance:
-            feed(contents.batch, advance)
-    replayed = run().finish()
+    contents = None if queried else file.read()
+    with telling_of_compilation():
+        if contents is None:
+            read_parts(settings, lambda batch, done: run().feed(batch), "Reading and detecting")
+        else:
+            with progress_bar("Detecting", len(contents.batch)) as advance:
+                run().feed(contents.batch, advance)
+        replayed = run().finish()
     if contents is not None and not replayed.events:
         contents.check_all_clear()
     if json:
@@ -71,14 +57,12 @@ def replay(
             print(event.model_dump_json())
     elif replayed.events:
         _print_table(replayed.events, contents, minor)
-    _summarise(replayed, lengths, json, QUERY_TOO_SHORT if queried else FILE_TOO_SHORT)
+    _summarise(replayed, json, QUERY_TOO_SHORT if queried else FILE_TOO_SHORT)
 
 
 def _loaded(settings: "Settings") -> "Replay":
     from breakoutd.offline.replay import Replay
-    from edm.stream.bank import compile_kernels
 
-    compile_kernels()
     return Replay(settings)
 
 
@@ -97,13 +81,14 @@ def _print_table(events: "list[Event]", contents: "Contents | None", minor: bool
     print_table(events, rows, "row", minor)
 
 
-def _summarise(replayed: "Replayed", lengths: Counter[int], json: bool, advice: str) -> None:
+def _summarise(replayed: "Replayed", json: bool, advice: str) -> None:
     from breakoutd.cli.output import counted, say
 
     for reason, count in replayed.dropped.items():
         say(f"Note: left out {counted(count, 'sample')} that {DROPPED.get(reason, f'were dropped as {reason}')}.")
     for table in replayed.unmatched:
         say(f"Note: {table} matches no series, or only those that an earlier one takes.")
+    lengths = replayed.lengths
     size = f"{counted(lengths.total(), 'sample')} of {len(lengths):,} series"
     warming = [reason for reason in replayed.silent if reason.startswith("warming up")]
     if not replayed.events and 0 < len(warming) == sum(len(shard.series_at) for shard in replayed.shards):

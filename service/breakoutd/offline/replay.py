@@ -1,12 +1,13 @@
 """Backtest: the service's own route, order and detect steps, driven from stored samples."""
 
-from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from breakoutd.events import Event, latest
 from breakoutd.feeds.pending import Pending
@@ -20,7 +21,7 @@ from breakoutd.pipeline.shard import Findings, Shard
 from breakoutd.samples import Batch, Series
 from breakoutd.settings import Settings
 
-SLICE_SAMPLES = 250_000
+SLICE_SAMPLES = 100_000
 """Routed at a time, so that memory does not grow with the history."""
 
 
@@ -34,6 +35,8 @@ class Replayed:
     unmatched: list[str]
     """The rules and `[[merge]]` tables that applied to no series, such as `rule 2 (metric = "x*")`."""
     shards: list[Shard]
+    lengths: Counter[int]
+    """The samples that were fed, by the id of their series."""
 
 
 class Replay:
@@ -46,30 +49,14 @@ class Replay:
         self._shards = [Shard(settings, quota) for _ in range(settings.workers)]
         self._events: list[Event] = []
         self._dropped: Counter[str] = Counter()
+        self._lengths: Counter[int] = Counter()
 
     def feed(self, batch: Batch, advance: Callable[[int], None] = lambda count: None) -> None:
         """`advance` is told, from worker threads, how many more samples are done."""
         reasons = [self._feed.why_unwanted(one.metric, one.bound is not None) for one in batch.series]
-        if any(reasons):
-            for reason, count in zip(reasons, np.bincount(batch.which, minlength=len(reasons)).tolist(), strict=True):
-                self._dropped.update({reason: count} if reason else {})
-        wanted = np.array([not reason for reason in reasons], bool)
-        by_time = None if (batch.times[1:] >= batch.times[:-1]).all() else np.argsort(batch.times, kind="stable")
-        # Each slice ends where the time changes, so that no histogram's report is cut in two.
-        lasts = (batch.times if by_time is None else by_time)[SLICE_SAMPLES - 1 :: SLICE_SAMPLES]
-        cuts = np.searchsorted(batch.times, lasts if by_time is None else batch.times[lasts], "right", by_time)
-        for start, end in pairwise([0, *sorted({*cuts.tolist(), len(batch)})]):
-            some = np.arange(start, end) if by_time is None else by_time[start:end]
-            some = some[wanted[batch.which[some]]]
-            declared = {} if start else batch.declared
-            self._detect(
-                Batch(batch.series, batch.which[some], batch.times[some], batch.values[some], declared), advance
-            )
+        wanted, counts = np.array([not reason for reason in reasons], bool), np.zeros(len(reasons), np.int64)
 
-    def _detect(self, ordered: Batch, advance: Callable[[int], None]) -> None:
-        records = route(ordered, len(self._shards), Entry(stamp=0), self._merging)
-
-        def detect(partition: int) -> list[Findings]:
+        def detect(partition: int, records: list[tuple[int, bytes]]) -> list[Findings]:
             found = []
             for home, record in records:
                 if home == partition:
@@ -77,12 +64,27 @@ class Replay:
                     advance(found[-1].processed)
             return found
 
-        pool = ThreadPoolExecutor(len(self._shards))
+        threads = [ThreadPoolExecutor(1) for _ in self._shards]
+        running: deque[Future[list[Findings]]] = deque()
         try:
-            for found in pool.map(detect, range(len(self._shards))):
-                self._keep(found)
+            for number, some in enumerate(_slices(batch.times)):
+                counts += np.bincount(batch.which[some], minlength=len(counts))
+                some = some[wanted[batch.which[some]]]
+                columns = batch.which[some], batch.times[some], batch.values[some]
+                ordered = Batch(batch.series, *columns, {} if number else batch.declared)
+                records = route(ordered, len(threads), Entry(stamp=0), self._merging)
+                running += (thread.submit(detect, partition, records) for partition, thread in enumerate(threads))
+                while len(running) > len(threads):  # The next slice is routed while this one is detected.
+                    self._keep(running.popleft().result())
+            for future in running:
+                self._keep(future.result())
         finally:
-            pool.shutdown(wait=False)  # Ctrl-C must not wait for the rest.
+            for thread in threads:
+                thread.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for the rest.
+        for series, reason, count in zip(batch.series, reasons, counts.tolist(), strict=True):
+            self._lengths[series.id] += count
+            if reason:
+                self._dropped[reason] += count
 
     def finish(self) -> Replayed:
         shards = self._shards
@@ -95,7 +97,7 @@ class Replay:
         series = [one for shard in shards for one in shard.series_at.values()]
         series += [source.series for shard in shards for source in shard.parts.sources.values()]
         silent = [status.reason for status in statuses if not status.alerting]
-        return Replayed(events, +self._dropped, silent, _unmatched(self._settings, series), shards)
+        return Replayed(events, +self._dropped, silent, _unmatched(self._settings, series), shards, self._lengths)
 
     def _keep(self, found: list[Findings]) -> None:
         for findings in found:
@@ -108,6 +110,15 @@ def replay(batch: Batch, settings: Settings, advance: Callable[[int], None] = la
     run = Replay(settings)
     run.feed(batch, advance)
     return run.finish()
+
+
+def _slices(times: NDArray[np.int64]) -> Iterator[NDArray[np.intp]]:
+    """Places, oldest first. Each slice ends where the time changes, so that no histogram's report is cut in two."""
+    by_time = None if (times[1:] >= times[:-1]).all() else np.argsort(times, kind="stable")
+    lasts = (times if by_time is None else by_time)[SLICE_SAMPLES - 1 :: SLICE_SAMPLES]
+    cuts = np.searchsorted(times, lasts if by_time is None else times[lasts], "right", by_time)
+    for start, end in pairwise([0, *sorted({*cuts.tolist(), len(times)})]):
+        yield np.arange(start, end) if by_time is None else by_time[start:end]
 
 
 def _unmatched(settings: Settings, series: list[Series]) -> list[str]:

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import date, datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -39,8 +38,7 @@ def read_times(column: Column, options: FileOptions, notes: list[str]) -> tuple[
     sample = column.sample()
     if 2 * sum(map(is_date, sample)) > len(sample):
         return _read_dates(column, options, notes)
-    each_once = replace(column, codes=None, place=lambda at: column.place(column.find(str(column.texts[at]))))
-    times, local = _read_figures(each_once, options, notes)
+    times, local = _read_figures(column.each_once(), options, notes)
     return column.by_row(times), column.by_row(local)
 
 

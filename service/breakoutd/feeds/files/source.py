@@ -100,7 +100,9 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             data.decode()
         except UnicodeDecodeError as error:
             data = _from_code_page(data, error.start, notes)
-    data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
+    if codecs.BOM_UTF8[:1] in data:  # One byte is far quicker to look for.
+        data = data.replace(codecs.BOM_UTF8, b"")
+    data = data.rstrip(b"\x1a\0")
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 

@@ -55,7 +55,7 @@ def read_samples(table: Table, name: str, options: FileOptions, notes: list[str]
     layout = find_layout(columns, options)
     times, local = _read_times(layout.time, usable, options, notes) if layout.time else (None, usable)
     if layout.metric:
-        nameless = usable & layout.metric.by_row(np.strings.strip(layout.metric.texts) == "")
+        nameless = usable & layout.metric.blank()
         _report(layout.metric, nameless, lambda _: "the metric has no name", "Pass --metric-column.", notes)
         usable &= ~nameless
     if 2 * np.count_nonzero(usable) < len(usable):

@@ -36,6 +36,7 @@ class Sums:
         """The least variance that is not rounding."""
         self._values = _running(values)
         self._rows = _running(rows.astype(np.float64))
+        self._borders = (rows[:-1] + rows[1:]) / 2
         self._roughness = _running(np.diff(values) ** 2 / 2)
 
     def __len__(self) -> int:
@@ -47,23 +48,26 @@ class Sums:
 
     def edge(self, start: Indexes, split: Indexes, end: Indexes) -> Contrast:
         """Needs two values on each side."""
-        row = (self.rows[split - 1] + self.rows[split]) / 2
-        before, left_variance = self._extend(split, start, row)
-        after, right_variance = self._extend(split, end, row)
+        row = self._borders.take(split - 1)
+        at_split = self._rows.take(split), self._values.take(split)
+        before, left_variance = self._extend(split, start, row, *at_split)
+        after, right_variance = self._extend(split, end, row, *at_split)
         return Contrast(after - before, left_variance, right_variance)
 
     def noise(self, start: Indexes, end: Indexes) -> Floats:
         """The variance that the differences between neighbours suggest."""
         return _mean(self._roughness, start, end - 1)
 
-    def _extend(self, near: Indexes, far: Indexes, row: Floats) -> tuple[Floats, Floats]:
+    def _extend(
+        self, near: Indexes, far: Indexes, row: Floats, near_rows: Floats, near_values: Floats
+    ) -> tuple[Floats, Floats]:
         """The line through the centres of a window's halves, at `row`, and its variance."""
         half = (near + far) // 2
         inner, outer = 1 / (half - near), 1 / (far - half)
-        rows, values = self._rows[half], self._values[half]
-        near_row, near_value = (rows - self._rows[near]) * inner, (values - self._values[near]) * inner
-        beyond = (row - near_row) / (near_row - (self._rows[far] - rows) * outer)
-        value = near_value + beyond * (near_value - (self._values[far] - values) * outer)
+        rows, values = self._rows.take(half), self._values.take(half)
+        near_row, near_value = (rows - near_rows) * inner, (values - near_values) * inner
+        beyond = (row - near_row) / (near_row - (self._rows.take(far) - rows) * outer)
+        value = near_value + beyond * (near_value - (self._values.take(far) - values) * outer)
         return value, np.abs((1 + beyond) ** 2 * inner + beyond**2 * outer)
 
 
@@ -74,4 +78,4 @@ def _running(values: Floats) -> Floats:
 
 
 def _mean(sums: Floats, start: Indexes, end: Indexes) -> Floats:
-    return (sums[end] - sums[start]) / (end - start)
+    return (sums.take(end) - sums.take(start)) / (end - start)

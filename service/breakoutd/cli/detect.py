@@ -89,7 +89,7 @@ def detect(
     def note(text: str) -> None:
         say(f"Note: {text[0].lower()}{text[1:]}")
 
-    columns = list(hindsight.columns(contents, note))
+    columns = hindsight.columns(contents, note)
     hindsight.check_lengths(columns, 2 * (min_size or (5 if method == "auto" else 30)), note)
     longest = max((len(column.values) for column in columns), default=0)
     if longest > MOST_SAMPLES.get(method, longest):

@@ -17,13 +17,14 @@ from breakoutd.feeds.files import Contents
 from breakoutd.feeds.files.contents import by_series, count_of
 from breakoutd.logs import series_name
 from breakoutd.offline.finding import Finder, find_in_time, follow_parent
-from breakoutd.pipeline.rates import Rates
 from breakoutd.samples import Kind, Series
 
 WORTH_A_PROCESS = 150_000
 """Samples that take about as long to analyse as a process takes to start."""
 SERIES_COST = 1000
 """However short a series is, it takes about as long as this many samples more."""
+CLIMB = 16
+"""Rises with no fall between. Noise never has so many, and a counter whose name gives no hint needs more."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,30 +47,32 @@ class Analysed:
         return series_name(self.series.metric, self.series.labels)
 
 
-def columns(contents: Contents, note: Callable[[str], None]) -> Iterator[Analysed]:
+def columns(contents: Contents, note: Callable[[str], None]) -> list[Analysed]:
     """Each series in time order, each time once, and counters as rates. `note` is told what was changed."""
-    batch = contents.batch
-    order = by_series(batch.which)  # Each series of a file is in time order already.
-    if any(is_bucket := [series.bound is not None for series in batch.series]):
-        order = order[~np.array(is_bucket)[batch.which[order]]]
-        note(
-            f"Skipped {count_of(len(batch) - len(order), 'sample')} of histogram buckets; replay reads their quantiles."
-        )
-    which, times = batch.which[order], batch.times[order]
-    is_new = np.ones(len(order), np.bool_)
-    is_new[1:] = (which[1:] != which[:-1]) | (times[1:] != times[:-1])
-    if repeats := len(order) - int(is_new.sum()):
+    batch, found = contents.batch, []
+    ends = np.bincount(batch.which, minlength=len(batch.series)).cumsum()
+    buckets = repeats = 0
+    # Each series of a file is in time order already.
+    for series, samples in zip(batch.series, np.split(by_series(batch.which), ends)[:-1], strict=True):
+        if series.bound is not None:
+            buckets += len(samples)
+        elif len(samples):
+            times = batch.times[samples]
+            is_new = np.concatenate([[True], times[1:] != times[:-1]])
+            kept = samples[is_new]
+            repeats += len(samples) - len(kept)
+            stamps = None if contents.stamps is None else contents.stamps[kept]
+            found.append(Analysed(series, times[is_new], contents.rows[kept], batch.values[kept], [], stamps))
+    if buckets:
+        note(f"Skipped {count_of(buckets, 'sample')} of histogram buckets; replay reads their quantiles.")
+    if repeats:
         note(f"Left out {count_of(repeats, 'sample')} that repeated a timestamp of their series.")
-    order = order[is_new]
-    rates = _rates(contents, order)
-    if rates:
+    families: dict[int, list[Analysed]] = {}
+    for column in filter(_may_count, found) if contents.timed else ():
+        families.setdefault(column.series.route, []).append(column)
+    if rates := {column.series.id: column for family in families.values() for column in _as_rates(family)}:
         note(f"Read {count_of(len(rates), 'counter')} as rates per second, or histograms as means.")
-    for samples in np.split(order, np.flatnonzero(np.diff(batch.which[order])) + 1) if len(order) else ():
-        number = int(batch.which[samples[0]])
-        times, values = rates.get(number, (batch.times[samples], batch.values[samples]))
-        kept = samples[np.searchsorted(batch.times[samples], times)] if number in rates else samples
-        stamps = None if contents.stamps is None else contents.stamps[kept]
-        yield Analysed(batch.series[number], times, contents.rows[kept], values, [], stamps)
+    return [rates.get(column.series.id, column) for column in found]
 
 
 def check_lengths(columns: list[Analysed], fewest: int, note: Callable[[str], None]) -> None:
@@ -115,19 +118,34 @@ def analysed_on_every_core(columns: list[Analysed], find: Finder) -> Iterator[An
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for the rest.
 
 
-def _rates(contents: Contents, order: NDArray[np.intp]) -> dict[int, tuple[NDArray[np.int64], NDArray[np.float64]]]:
-    """The times and rates of each series that turns out to be a counter."""
-    batch = contents.batch
-    if not contents.timed or all(series.kind in (Kind.GAUGE, Kind.RATE) for series in batch.series):
-        return {}
+def _may_count(column: Analysed) -> bool:
+    """A quick sieve, which spares a file of gauges the wait for Numba."""
+    series = column.series
+    if series.kind in (Kind.GAUGE, Kind.RATE):
+        return False
+    if series.kind != Kind.UNTYPED or series.route != series.id:
+        return True
+    later, earlier = column.values[1:], column.values[:-1]
+    rises_between_falls = np.bincount((later < earlier).cumsum(), later > earlier)
+    return bool(rises_between_falls.max(initial=0) >= CLIMB)
+
+
+def _as_rates(family: list[Analysed]) -> Iterator[Analysed]:
+    """Those that turn out to be counters, among series that are routed together as a sum and its count are."""
+    from breakoutd.pipeline.rates import Rates
+
     rates = Rates()
-    for number, series in enumerate(batch.series):
-        rates.add(number, series)
-    which, times, values = rates.convert(batch.which[order], batch.times[order], batch.values[order])
-    grouped = np.lexsort((times, which))
-    bounds = np.searchsorted(which[grouped], np.arange(len(batch.series) + 1))
-    return {
-        number: (times[samples], values[samples])
-        for number, samples in enumerate(np.split(grouped, bounds[1:-1]))
-        if batch.series[number].kind != Kind.RATE and rates.describe(number).startswith(("rate", "mean"))
-    }
+    for number, column in enumerate(family):
+        rates.add(number, column.series)
+    which, times, values = rates.convert(
+        np.arange(len(family), dtype=np.int32).repeat([len(column.times) for column in family]),
+        np.concatenate([column.times for column in family]),
+        np.concatenate([column.values for column in family]),
+    )
+    for number, column in enumerate(family):
+        if rates.describe(number).startswith(("rate", "mean")):
+            own = np.flatnonzero(which == number)
+            own = own[np.argsort(times[own], kind="stable")]
+            kept = np.searchsorted(column.times, times[own])
+            stamps = None if column.stamps is None else column.stamps[kept]
+            yield Analysed(column.series, times[own], column.rows[kept], values[own], [], stamps)

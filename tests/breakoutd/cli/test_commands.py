@@ -4,8 +4,10 @@ import socket
 import subprocess
 import sys
 
+import numba
 import pytest
 
+from breakoutd.cli.output import telling_of_compilation
 from tests.process import COMMAND, environment, replayed, run
 from tests.waiting import free_port, until
 from tests.workload import save, stepped
@@ -44,6 +46,14 @@ def test_replay_gives_rows_for_values_without_times():
     heading, row = run("replay", "-", "--minor", stdin=values).stdout.splitlines()
     assert "began (row)" in heading
     assert row.split()[1] == "300"
+
+
+def test_compiling_is_told_once_and_only_if_it_happens(capsys):
+    double = numba.njit(lambda value: 2 * value)
+    for expected in (1, 0):
+        with telling_of_compilation():
+            double(1), double(1.5)
+        assert capsys.readouterr().err.count("Compiling") == expected
 
 
 def test_replay_says_why_it_found_nothing(tmp_path):

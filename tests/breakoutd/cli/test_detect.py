@@ -13,6 +13,7 @@ from breakoutd.cli import plot
 from breakoutd.cli.main import app
 from breakoutd.errors import UserError
 from breakoutd.offline import hindsight
+from breakoutd.pipeline.rates import LATE_RISES
 from tests.needs import shared
 from tests.process import run
 
@@ -152,6 +153,20 @@ def test_the_commit_is_named(csv, way):
     [line] = lines(path)
     assert (line["labels"], line["commit"]) == ({"suite": "parse"}, "0078" + "e" * 36)
     assert " 0078eeeeeeee " in detect(path).stdout
+
+
+def test_a_counter_whose_name_gives_no_hint_is_read_as_rates(csv):
+    totals = np.rint(STEP).cumsum()
+    path = csv("time,served,cpu", zip(range(START, START + 200), totals, STEP, strict=True))
+    found = [(line["metric"], line["index"], round(line["before"]), round(line["after"])) for line in lines(path)]
+    assert found == [("served", 120, 100, 110), ("cpu", 120, 100, 110)]
+    assert hindsight.CLIMB <= LATE_RISES
+
+
+def test_a_file_of_gauges_needs_no_compiler(step):
+    command = [sys.executable, "-X", "importtime", "-m", "breakoutd", "detect", step]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "1 breakout" in done.stderr and "numba" not in done.stderr
 
 
 def test_any_number_of_processes_gives_the_same_answer(csv, monkeypatch):

@@ -44,7 +44,6 @@ class Delivery(NamedTuple):
     record: Record
     told: bool
     open: bool
-    stored_at: int
 
 
 class Request(msgspec.Struct, frozen=True):
@@ -116,14 +115,14 @@ class Deliveries:
     async def unfinished(self, open_rule: OpenRule) -> list[Delivery]:
         """In their incidents' order."""
         rows = await self._rows(
-            f"SELECT id, body, coalesce(incident, grouped, id), time = {DeliveryState.TOLD:d}, {open_rule.test}, "
-            f"breakouts.stored_at FROM notes CROSS JOIN breakouts ON id = key WHERE {_UNFINISHED} ORDER BY {RANK}",
+            f"SELECT id, body, coalesce(incident, grouped, id), time = {DeliveryState.TOLD:d}, {open_rule.test} "
+            f"FROM notes CROSS JOIN breakouts ON id = key WHERE {_UNFINISHED} ORDER BY {RANK}",
             (self._kind,),
         )
         return await asyncio.to_thread(
             lambda: [
-                Delivery(one, _record(body, former), bool(told), bool(is_open), stored_at)
-                for one, body, former, told, is_open, stored_at in rows
+                Delivery(one, _record(body, former), bool(told), bool(is_open))
+                for one, body, former, told, is_open in rows
             ]
         )
 

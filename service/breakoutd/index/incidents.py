@@ -47,6 +47,11 @@ class Span(NamedTuple):
 
 
 SPAN = ", ".join(Span._fields)
+_ITS_SUSPECTS = (
+    f"FROM notes WHERE kind = '{SUSPECTS}' AND key IN "
+    "(SELECT {0} UNION ALL SELECT id FROM breakouts WHERE grouped = {0})"
+)
+"""Takes an incident's id. They are kept under the id that it had then, which is that of one of its breakouts."""
 
 
 class Incident(BaseModel):
@@ -127,6 +132,8 @@ class Incidents:
     async def grown_since(self, sequence: int) -> list[Span]:
         """The major ones with a breakout that arrived after that sequence number, the latest first.
 
+        Then come the open ones that have no suspects yet, as when regrouping has split one off.
+
         Of the past it groups only the hours of the latest arrivals, since after a start there may be a month to group.
         """
         latest = "SELECT timestamp FROM breakouts WHERE sequence > ?1 AND major = {} ORDER BY sequence DESC LIMIT ?2"
@@ -137,8 +144,12 @@ class Incidents:
         )
         await self.index.settle_around(hour for (hour,) in hours)
         rows = await self.index.database.rows(
-            f"SELECT {SPAN} FROM (SELECT grouped, max(sequence) AS latest FROM breakouts WHERE sequence > ? "
-            "GROUP BY +grouped) CROSS JOIN incidents ON id = grouped WHERE major ORDER BY latest DESC LIMIT ?",
+            f"SELECT {SPAN} FROM (SELECT grouped, max(sequence) AS latest FROM "
+            "(SELECT grouped, sequence FROM breakouts WHERE sequence > ?1 "
+            f"UNION ALL SELECT grouped, sequence FROM breakouts WHERE {self.open_rule.test}) "
+            "GROUP BY +grouped) CROSS JOIN incidents ON id = grouped "
+            f"WHERE major AND (latest > ?1 OR NOT EXISTS (SELECT 1 {_ITS_SUSPECTS.format('incidents.id')})) "
+            "ORDER BY latest DESC LIMIT ?2",
             (sequence, MOST_GROWN),
         )
         return [Span(*row) for row in rows]
@@ -194,17 +205,13 @@ class Incidents:
             metrics=sorted(tally.metrics, key=lambda name: (-majors[name], -tally.metrics[name], name))[:MOST_METRICS],
             labels=tally.shared(),
             markers=markers.nearest(near, began, MOST_MARKERS),
-            suspects=await self._suspects(span),
+            suspects=await self.suspects(span),
             breakouts=breakouts,
         )
 
-    async def _suspects(self, span: Span) -> list[Suspect] | None:
-        """They are kept under the id that the incident had then, which is that of one of its breakouts."""
-        rows = await self.index.database.rows(
-            "SELECT body FROM notes WHERE kind = ?1 AND key IN "
-            "(SELECT ?2 UNION ALL SELECT id FROM breakouts WHERE grouped = ?2) ORDER BY time DESC, key LIMIT 1",
-            (SUSPECTS, span.id),
-        )
+    async def suspects(self, span: Span) -> list[Suspect] | None:
+        query = f"SELECT body {_ITS_SUSPECTS.format('?1')} ORDER BY time DESC, key LIMIT 1"
+        rows = await self.index.database.rows(query, (span.id,))
         return read_suspects(rows[0][0]) if rows else None
 
     def _where(self, incident: str, *given: str) -> tuple[str, list[Any]]:

@@ -21,7 +21,6 @@ from breakoutd.notify.secrets import scrubbed
 from breakoutd.notify.slack import Slack
 from breakoutd.notify.webhook import Webhook
 from breakoutd.runtime.service import Service
-from breakoutd.samples import SECOND
 from breakoutd.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -37,8 +36,8 @@ GATHER_SECONDS = 1
 LOOK_SECONDS = 5
 """How often to look for breakouts whose time has run out, when no new one arrives."""
 LAST_RETRY_SECONDS = 30
-SUSPECT_SECONDS = 5
-"""How long after a breakout was published its notification may wait for the incident's suspects."""
+SUSPECT_SECONDS = 30
+"""How long a notification that is ready may wait for its incident's suspects. Only a flood makes them take long."""
 GONE, TOO_LARGE = 410, 413
 ABOUT_THE_REQUEST = (400, TOO_LARGE, 422, 500)
 """Refusals that may say nothing of the other requests, which therefore do not wait for the one that was refused."""
@@ -67,6 +66,8 @@ class Sender:
         self._next_repeat = self._next_request = 0.0
         self._refused: dict[str, tuple[float, float]] = {}
         """By message id: when to try it again, and the pause before that."""
+        self._waiting_since: dict[str, float] = {}
+        """By incident, for those that have had to wait for their suspects."""
         self._notified = telemetry.NOTIFIED.labels(notifier.name)
         self._failures = telemetry.NOTIFY_FAILURES.labels(notifier.name)
         self._pending = telemetry.NOTIFY_PENDING.labels(notifier.name)
@@ -127,6 +128,8 @@ class Sender:
         self._refused = {
             one.message_id: self._refused[one.message_id] for one in batches if one.message_id in self._refused
         }
+        owed = {one.incident_id for one in batches if one.news}
+        self._waiting_since = {name: since for name, since in self._waiting_since.items() if name in owed}
         waiting, is_done = deque(sorted(batches, key=lambda batch: batch.message_id in self._refused)), True
         described: dict[str, Incident | None] = {}
         while waiting and self._service.leading():
@@ -152,10 +155,10 @@ class Sender:
         if batch.incident_id not in described:
             described[batch.incident_id] = await self._incident(batch, open_rule)
         incident = described[batch.incident_id]
-        waited = clock.now() - min(one.stored_at for one in batch.deliveries)
-        lacks_suspects = incident and incident.severity == "major" and incident.suspects is None
-        if lacks_suspects and batch.open and abs(waited) < SUSPECT_SECONDS * SECOND:
-            return None
+        if incident and incident.severity == "major" and incident.suspects is None and batch.open and batch.news:
+            now = time.monotonic()
+            if now - self._waiting_since.setdefault(batch.incident_id, now) < SUSPECT_SECONDS:
+                return None
         contents, at = await self._outbox.contents(batch, open_rule)
         if not incident or not contents:
             return None

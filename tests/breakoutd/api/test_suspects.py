@@ -4,6 +4,8 @@ import contextlib
 from breakoutd import clock
 from breakoutd.api.replicas import Replicas
 from breakoutd.api.suspect_keeper import keep_suspects
+from breakoutd.errors import Unavailable
+from tests.made_events import event, minutes_ago
 from tests.scenes import MOMENT, around, chain
 from tests.waiting import eventually
 
@@ -112,3 +114,32 @@ async def test_queries_that_wait_for_a_busy_shard_hold_up_nothing_else(running):
                 assert (await client.get("/healthz")).status_code == 200
             assert not any(task.done() for task in waiting)
         assert {reply.status_code for reply in await asyncio.gather(*waiting)} == {200}
+
+
+async def named(client):
+    """For each incident, the services that are its suspects."""
+    found = [incident["suspects"] for incident in (await client.get("/v1/incidents")).json()["items"]]
+    return None if None in found else [[one["labels"]["service"] for one in suspects] for suspects in found]
+
+
+async def test_an_incident_has_suspects_while_a_replica_is_away_and_better_ones_after(running, monkeypatch):
+    async def away(*_):
+        raise Unavailable("a replica cannot be reached", "replica")
+
+    async def has_the_cause():
+        return "db" in (await named(client))[0]
+
+    async with running() as (service, client), keeping(service):
+        await push(service, client, chain())
+        monkeypatch.setattr(Replicas, "ask", away)
+        await service.backend.publish([event(MOMENT * 10**6, "errors", service="web")])
+        assert await eventually(lambda: named(client), "suspects") == [["web"]]
+        monkeypatch.undo()
+        await eventually(has_the_cause, "the windows to be asked")
+
+
+async def test_every_open_incident_gets_suspects_however_many_came_at_once(running, monkeypatch):
+    monkeypatch.setattr("breakoutd.index.incidents.MOST_GROWN", 1)
+    async with running() as (service, client), keeping(service):
+        await service.backend.publish([event(minutes_ago(1 + 20 * n), service=name) for n, name in enumerate("abc")])
+        assert await eventually(lambda: named(client), "suspects") == [["a"], ["b"], ["c"]]

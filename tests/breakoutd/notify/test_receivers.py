@@ -72,9 +72,10 @@ async def test_with_notify_all_it_is_told_again_as_major_and_the_minor_alert_end
 
 async def test_a_notification_waits_for_the_suspect_but_not_for_ever(notifying, receiver, monkeypatch):
     monkeypatch.setattr(sender, "SUSPECT_SECONDS", 600)
-    waiting, named = event(minutes_ago(30)), event(minutes_ago(1))
+    waiting, named = event(minutes_ago(50)), event(minutes_ago(21))
     async with notifying() as api:
-        await api.publish(waiting, named)
+        # As after a restart or in a flood, the sender comes to them long after they were stored.
+        await api.service.index.add_events([(one, minutes_ago(20)) for one in (waiting, named)])
         await eventually(lambda: telemetry.NOTIFY_PENDING.labels("webhook")._value.get() == 2, "both to be owed")
         await api.service.backend.put_notes(suspects(named, EXAMPLE))
         assert await eventually(receiver.ids, "the one with a suspect") == [named.id]

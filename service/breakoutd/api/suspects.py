@@ -74,8 +74,10 @@ async def breakouts_of(incidents: Incidents, span: Span) -> list[Event]:
 
 async def _largest_incident(service: Service, selection: Selection) -> list[Event]:
     incidents = Incidents(service.index, OpenRule.now(service.settings), selection)
-    spans = await replace(incidents, only_open=True).newest(NEWEST_INCIDENTS) or await incidents.newest(
-        NEWEST_INCIDENTS
-    )
-    sizes = {span: size_of(one) for span in spans if (one := await incidents.describe(span, []))}
+    for some in (replace(incidents, only_open=True), incidents):
+        # In a large fleet the newest are all minor.
+        spans = await replace(some, severity="major").newest(NEWEST_INCIDENTS) + await some.newest(NEWEST_INCIDENTS)
+        if spans:
+            break
+    sizes = {span: size_of(one) for span in dict.fromkeys(spans) if (one := await incidents.describe(span, []))}
     return await breakouts_of(incidents, max(sizes, key=sizes.__getitem__)) if sizes else []

@@ -64,6 +64,7 @@ class Incident(BaseModel):
     count: int = Field(description="How many breakouts it has.")
     major: int = Field(description="How many of them are major. The others are evidence.")
     open: int = Field(description="How many of them are open now.")
+    open_major: int = Field(description="How many of its major breakouts are open now, whatever the filters.")
     reverted: int = Field(description="How many of them have been undone since.")
     returns: int = Field(description="How many of them undo an earlier breakout.")
     lasting: int = Field(0, exclude=True)
@@ -92,7 +93,7 @@ class Incidents:
     selection: Selection
     only_open: bool = False
     severity: Severity | None = None
-    """Of the incidents. A major one keeps its minor breakouts."""
+    """Of the incidents. A major one keeps its minor breakouts, but with `only_open` needs an open major one."""
 
     async def newest(self, limit: int, before: tuple[int, str] = (markers.FOREVER, "")) -> list[Span]:
         """Those with a selected breakout, newest first. `before` is the start and id of the last of the page before."""
@@ -112,7 +113,8 @@ class Incidents:
         where, parameters = self._where("incidents.id")
         tests = ["(began, id) < (?, ?)"]
         tests += [f"major = {self.severity == 'major':d}"] if self.severity else []
-        tests += [f"id IN (SELECT grouped FROM breakouts WHERE {self.open_rule.test})"] if self.only_open else []
+        is_open = f"{self.open_rule.test} AND major >= {self.severity == 'major':d}"
+        tests += [f"id IN (SELECT grouped FROM breakouts WHERE {is_open})"] if self.only_open else []
         query = (
             f"SELECT {SPAN}, EXISTS (SELECT 1 FROM breakouts WHERE {where}) FROM incidents "
             f"WHERE {' AND '.join(tests)} ORDER BY began DESC, id DESC LIMIT ?"
@@ -181,11 +183,12 @@ class Incidents:
         query = (
             f"SELECT min(timestamp), max(timestamp), sum({self.open_rule.test}), count(reverted_by), count(undoes_at), "
             "sum(reverted_by IS NULL AND undoes_at IS NULL), "
+            f"(SELECT sum(major AND {self.open_rule.test}) FROM breakouts WHERE grouped = ?), "
             f"'[' || group_concat('[' || json_quote(metric) || ',' || labels || ',' || major || ']') || ']' "
             f"FROM breakouts WHERE {where}"
         )
-        [row] = await self.index.database.rows(query, parameters)
-        began, last_began, still_open, reverted, returns, lasting, series = row
+        [row] = await self.index.database.rows(query, [span.id, *parameters])
+        began, last_began, still_open, reverted, returns, lasting, open_major, series = row
         if began is None:
             return None
         tally, majors = await asyncio.to_thread(_tally, series)
@@ -198,6 +201,7 @@ class Incidents:
             count=tally.size,
             major=majors.total(),
             open=still_open,
+            open_major=open_major,
             reverted=reverted,
             returns=returns,
             lasting=lasting,

@@ -7,9 +7,9 @@ import { counted, duration, sentence } from "./words.js";
 
 export const isMajor = ({ severity }) => severity === "major";
 
-const isRecovery = ({ count, major, returns, breakouts }) =>
-  returns === count ||
-  (major > 0 && breakouts.filter((one) => isMajor(one) && one.reverts && !one.open).length === major);
+const isRecovery = ({ count, major, open_major, returns, breakouts }) =>
+  !open_major &&
+  (returns === count || (major > 0 && breakouts.filter((one) => isMajor(one) && one.reverts).length === major));
 
 export function headline({ count, returns, metrics, metric_count }) {
   const others = metric_count === 2 ? ` and ${metrics[1]}` : ` and ${counted(metric_count - 1, "more metric")}`;
@@ -21,10 +21,10 @@ export function headline({ count, returns, metrics, metric_count }) {
 /** Its counts include minor breakouts, which page nobody. So the major ones decide, where they are all listed. */
 function state(incident) {
   if (!isMajor(incident)) return badge("", "Minor");
+  if (incident.open_major) return badge("open", "Open");
+  if (isRecovery(incident)) return badge("good", "Recovery");
   const majors = incident.breakouts.filter(isMajor);
   const areAll = majors.length > 0 && majors.length === incident.major;
-  if (areAll ? majors.some((one) => one.open) : incident.open) return badge("open", "Open");
-  if (isRecovery(incident)) return badge("good", "Recovery");
   const isOver = areAll
     ? majors.every((one) => one.reverted_by || one.reverts)
     : incident.reverted + incident.returns >= incident.count;

@@ -177,3 +177,14 @@ async def test_the_first_releases_cursors_go_on_where_they_left_off(api):
     assert ids((await api.read(cursor=to_cursor(began)))["items"]) == [older.id]
     rest = await api.read(f"/v1/incidents/{first.id}", cursor=to_cursor((began, -0.5, first.id)))
     assert ids(rest["breakouts"]) == [second.id]
+
+
+async def test_minor_evidence_keeps_no_major_incident_open(api):
+    major, evidence = event(minutes_ago(40), host="a"), minor(event(minutes_ago(39), "disk", host="a"))
+    await api.publish(major, evidence)
+    [found] = (await api.read(severity="major", open=True, metric="disk"))["items"]
+    assert (found["major"], found["open_major"]) == (0, 1)
+    await api.publish(revert(major, minutes_ago(1)))
+    assert (await api.read(severity="major", open=True))["items"] == []
+    [found] = (await api.read(open=True))["items"]
+    assert (found["open"], found["open_major"]) == (1, 0)

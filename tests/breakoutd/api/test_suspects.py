@@ -5,7 +5,7 @@ from breakoutd import clock
 from breakoutd.api.replicas import Replicas
 from breakoutd.api.suspect_keeper import keep_suspects
 from breakoutd.errors import Unavailable
-from tests.made_events import event, minutes_ago
+from tests.made_events import event, minor, minutes_ago
 from tests.scenes import MOMENT, around, chain
 from tests.waiting import eventually
 
@@ -143,3 +143,10 @@ async def test_every_open_incident_gets_suspects_however_many_came_at_once(runni
     async with running() as (service, client), keeping(service):
         await service.backend.publish([event(minutes_ago(1 + 20 * n), service=name) for n, name in enumerate("abc")])
         assert await eventually(lambda: named(client), "suspects") == [["a"], ["b"], ["c"]]
+
+
+async def test_newer_minor_incidents_do_not_hide_the_major_one(running, monkeypatch):
+    monkeypatch.setattr("breakoutd.api.suspects.NEWEST_INCIDENTS", 1)
+    async with running() as (service, client):
+        await service.backend.publish([event(minutes_ago(30), host="a"), minor(event(minutes_ago(1), host="b"))])
+        assert (await client.get("/v1/suspects")).json()["items"][0]["labels"] == {"host": "a"}

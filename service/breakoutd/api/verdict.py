@@ -202,15 +202,18 @@ class _Deploy:
         peers = (await self.replicas.ask(PeersQuery(labels=self.labels, changes=changes))).items
         shared = set()
         nearby: dict[tuple[str, int], list[Event]] = {}
-        for event, change in zip(events, changes, strict=True):
+        for event, change in zip(events, changes, strict=True) if peers else ():
             await asyncio.sleep(0)  # There may be a thousand, each with hundreds of peers.
-            alive = [peer for peer in peers if event.id in peer.medians and peer.series_id != event.series_id]
+            if (place := (event.metric, change.began // MINUTE * MINUTE)) not in nearby:
+                near = Selection(event.metric, since=place[1] - GAP, until=place[1] + MINUTE + GAP)
+                nearby[place] = await self.service.index.newest(near, LOOKED_AT)
+            # A peer that shares a silence has no samples to show for it.
+            silent = {one.series_id for one in nearby[place] if one.kind == event.kind == "silence"}
+            alive = [peer for peer in peers if event.id in peer.medians or peer.series_id in silent]
+            alive = [peer for peer in alive if peer.series_id != event.series_id]
             own = [peer for peer in alive if services(peer.labels) == services(event.labels)]
             some, excuse = (own, OWN_SERVICE) if own else (alive, OTHER_SERVICES)
             if len(some) >= excuse.fewest:
-                if (place := (event.metric, change.began // MINUTE * MINUTE)) not in nearby:
-                    near = Selection(event.metric, since=place[1] - GAP, until=place[1] + MINUTE + GAP)
-                    nearby[place] = await self.service.index.newest(near, LOOKED_AT)
                 alike = {one.series_id for one in nearby[place] if _is_alike(event, one, excuse.size)}
                 showing = sum(peer.series_id in alike or _has_moved(peer, event, excuse.size) for peer in some)
                 if showing >= excuse.fewest and showing > excuse.share * len(some):

@@ -185,3 +185,15 @@ async def test_a_new_version_passes_only_if_it_runs_as_its_forerunners_do(deploy
         assert (await api.verdict("version=good"))[0] == "pass"
         verdict, reason = await api.verdict("version=bad")
         assert (verdict, "where its forerunners run at" in reason) == ("pending", True)
+
+
+async def test_a_silence_that_the_peers_share_is_not_blamed(deploying):
+    tracks = [{"service": "api", "track": name} for name in ("canary", "stable")]
+    canary, stable = (event(SINCE * SECOND, "latency", after=0, kind="silence", **labels) for labels in tracks)
+    async with deploying() as api:
+        await api.feed(*(latency(**labels) for labels in tracks), until=DEPLOY + 1)
+        await api.service.backend.publish([canary])
+        assert (await api.verdict("track=canary"))[0] == "fail"
+        await api.service.backend.publish([stable])
+        assert (await api.verdict("track=canary"))[0] == "pending"
+        assert [one["id"] for one in api.last["shared"]] == [canary.id]

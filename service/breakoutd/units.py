@@ -27,6 +27,8 @@ AMBIGUOUS = {"us": "µs", "ns": "ns"}
 TIMED = {"latency", "duration", "time"}
 SPEEDS = {"rate", "speed", "throughput", "bandwidth"}
 """`network_speed_bytes` is bytes in some length of time, which it does not name."""
+MULTIPLES = {"nano", "micro", "milli", "centi", "kilo", "mega", "giga", "tera", "k", "m", "g"}
+"""As a word of its own before the unit."""
 QUALIFIER = re.compile(
     r"total|sum|mean|avg|median|min|max|p\d+|counter|gauge|used|free|committed|sent|recv|received|read|written|in|out"
 )
@@ -41,6 +43,8 @@ LONG_TIMES = {"min": 60e9, "h": 3600e9, "d": 86_400e9}
 """In nanoseconds. These are used from two of them on, and not in a rate."""
 LONGEST_TIME = 1e18
 """Over 31 years is a date, not a length of time."""
+LEAST_PERCENT = 2
+"""Kafka and Micrometer call shares of 1 `percent`, so anything less may be either, and gets no sign."""
 
 
 @lru_cache(maxsize=4096)
@@ -56,8 +60,8 @@ def unit_of(metric: str, is_rate: bool) -> str | None:
 
 
 def _symbol(words: list[str]) -> str:
-    # As in `calls_per_ms` and `errors_last_60_seconds`.
-    if not words or "per" in words or (len(words) > 1 and words[-2].isdigit()):
+    # As in `calls_per_ms`, `errors_last_60_seconds` and `free_kilo_bytes`.
+    if not words or "per" in words or any(word.isdigit() or word in MULTIPLES for word in words[-2:-1]):
         return ""
     return (SYMBOLS | AMBIGUOUS if TIMED.intersection(words) else SYMBOLS).get(words[-1], "")
 
@@ -74,6 +78,8 @@ def _multiples(base: str, is_rate: bool) -> list[tuple[float, float, str]]:
     """The size from which each is used, its divisor and its symbol, the smallest first."""
     if base in PREFIXED:
         return [(1000**power, 1000**power, prefix + base) for power, prefix in enumerate(PREFIXES)]
+    if base == "%":
+        return [(0, 1, ""), (LEAST_PERCENT, 1, base)]
     if (own := TIMES.get(base)) is None:
         return []
     longer = [] if is_rate else [(2 * size / own, size / own, name) for name, size in LONG_TIMES.items()]

@@ -22,6 +22,8 @@ from breakoutd.units import unit_of
         ("orders_us", None, "/s"),
         ("calls_per_ms", None, "/s"),
         ("errors_last_60_seconds", None, "/s"),
+        ("free_kilo_bytes", None, "/s"),
+        ("latency_milli_seconds", None, "/s"),
         ("node_network_speed_bytes", None, "/s"),
         ("job:rate5m:sent_bytes", None, "/s"),
         ("free_bytes / size_bytes", None, "/s"),

@@ -7,6 +7,8 @@ const TIMES = { ns: 1, µs: 1e3, ms: 1e6, s: 1e9 };
 const LONG_TIMES = { min: 60e9, h: 3600e9, d: 86_400e9 };
 // Over 31 years is a date, not a length of time.
 const LONGEST_TIME = 1e18;
+// Anything less may be a share of 1.
+const LEAST_PERCENT = 2;
 
 /** `[divisor, suffix]` for values of about this size, such as `[1e9, " GB/s"]`. */
 export function scaleOf(size, unit) {
@@ -18,6 +20,11 @@ export function scaleOf(size, unit) {
 /** Each is `[from, divisor, symbol]`, the smallest first. */
 function multiples(base, per) {
   if (PREFIXED.includes(base)) return PREFIXES.map((prefix, n) => [1000 ** n, 1000 ** n, prefix + base]);
+  if (base === "%")
+    return [
+      [0, 1, ""],
+      [LEAST_PERCENT, 1, base],
+    ];
   if (!Object.hasOwn(TIMES, base)) return [];
   const own = TIMES[base];
   const from = (times, least) => Object.entries(times).map(([name, size]) => [(least * size) / own, size / own, name]);

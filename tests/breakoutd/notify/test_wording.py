@@ -18,6 +18,7 @@ CASES = [
     (measured(1.3901e9, 1.3904e9, "B"), "up, from 1.3901 GB to 1.3904 GB"),
     (measured(12, 24, "/s"), "up 100%, from 12.0/s to 24.0/s"),
     (measured(12, 24, "%"), "up 100%, from 12.0% to 24.0%"),
+    (measured(0.95, 0.38, "%"), "down 60%, from 0.950 to 0.380"),
     (revert(event(0, kind="silence"), 1), "is back"),
     (event(0, before=41.2, after=63.0), "up 53%, from 41.2 to 63.0"),
     (event(0, before=2500, after=1250.5), "down 50%, from 2,500 to 1,251"),

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from breakoutd.index.suspects import EXAMPLE
 from tests import needs
 from tests.breakoutd.notify.test_wording import CASES
 from tests.live_workload import MAJOR, RETURN, STEP, live
@@ -140,6 +141,45 @@ def test_the_list_is_live_and_keeps_the_keyboards_place(visit, spare):
     spare.http.post("/v1/samples", json=returned)
     expect(page.locator(".incident .badge")).to_have_text(["Recovery", "Reverted"])
     expect(page.locator(".breakout").last).to_be_focused()
+
+
+def test_the_keyboard_stays_in_its_own_card_on_a_label_that_others_have(visit, spare):
+    def broke(name, days):
+        values = noise(220) * np.repeat([40, 120], [150, 70])
+        spare.http.post("/v1/samples", json=ending(name, values, 60, ago=days * 86_400, team="keys"))
+
+    broke("oldest", 5)
+    broke("older", 4)
+    page = visit(f"{spare.url}/#/?label=team=keys")
+    expect(page.locator(".incident")).to_have_count(2)
+    page.locator(".incident .chip").last.focus()
+    broke("newest", 3)
+    expect(page.locator(".incident")).to_have_count(3)
+    expect(page.locator(".incident .chip").last).to_be_focused()
+
+
+def test_a_card_is_open_and_has_its_suspect_for_as_long_as_a_major_breakout_is_open(visit, service):
+    [incident] = service.items("/v1/incidents", label="service=api")
+    late_returns = incident | {"returns": incident["count"], "suspects": [EXAMPLE]}
+    minor_ones_open = incident | {"count": 60, "major": 50, "open": 10, "open_major": 0, "suspects": None}
+    title = """async incident => (await import("./page/incident-card.js"))
+        .incidentCard(incident, {breakouts: [], sparks: {}}).querySelector(".title").textContent"""
+    page = visit(service.url)
+    assert page.evaluate(title, late_returns) == "OpenSuspect: service=db. 8 returns in api.latency_ms"
+    assert page.evaluate(title, minor_ones_open) == "Past60 breakouts in api.latency_ms"
+
+
+def test_a_search_that_is_typed_just_before_leaving_stays_out_of_the_next_view(visit, service):
+    page = visit(service.url)
+    page.clock.install()
+    page.reload()
+    expect(page.locator(".incident").first).to_be_visible()
+    page.clock.pause_at(time.time() + 60)
+    page.get_by_role("searchbox").fill("web")
+    page.get_by_role("link", name="Try a file").click()
+    expect(page.locator(".drop")).to_be_visible()
+    page.clock.run_for(1000)
+    assert page.url == f"{service.url}/#/file"
 
 
 def test_minor_breakouts_are_a_click_away(visit, spare):
@@ -377,6 +417,7 @@ def test_from_tokens_and_no_data_to_a_first_breakout_and_through_an_outage(visit
     expect(page.locator("#connection")).to_have_text("Reconnecting")
     service.start()
     expect(page.locator("#connection")).to_have_text("Live")
+    page.get_by_role("link", name="Try a file").click()  # It makes no request of its own.
     page.get_by_text("Sign out").click()
     expect(page.get_by_label("Read token")).to_be_visible()
 

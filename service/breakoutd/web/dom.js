@@ -17,15 +17,17 @@ export const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 const FOCUSABLE = "a, button, [tabindex]";
-const identity = (element) => element.dataset.key ?? element.getAttribute("href") ?? element.textContent;
+const identity = (element) => element.getAttribute("href") ?? element.textContent;
+/** Tells apart those with one identity, such as a label that several cards have. */
+const keyOf = (element) => element.closest("[data-key]")?.dataset.key;
 
 /** Replaces an element's children. Keyboard focus moves to whatever takes the focused element's place. */
 export function replace(element, ...children) {
   const focused = element.contains(document.activeElement) && document.activeElement;
   element.replaceChildren(...present(children));
   if (focused && focused !== element && document.activeElement !== focused) {
-    const twin = [...element.querySelectorAll(FOCUSABLE)].find((other) => identity(other) === identity(focused));
-    twin?.focus({ preventScroll: true });
+    const twins = [...element.querySelectorAll(FOCUSABLE)].filter((other) => identity(other) === identity(focused));
+    (twins.find((other) => keyOf(other) === keyOf(focused)) ?? twins[0])?.focus({ preventScroll: true });
   }
 }
 

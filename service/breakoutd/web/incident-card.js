@@ -56,7 +56,7 @@ export function incidentCard(incident, { href, breakouts, sparks, footer }) {
   const at = incident.breakouts[0]?.timestamp ?? incident.began;
   return h(
     "article",
-    { class: "card incident" },
+    { class: "card incident", "data-key": incident.id },
     h(
       "header",
       {},

@@ -6,13 +6,17 @@ const RETRY_MS = 2000;
 // The service sends a keep-alive every 15 s, so a longer silence is a connection that died unnoticed.
 const SILENCE_MS = 40_000;
 
-/** Until `signal` aborts, calls `onNews` whenever there may be new breakouts and `onState` with whether it is live. */
+/**
+ * Until `signal` aborts, calls `onNews` whenever there may be new breakouts, and `onState` with whether it is live
+ * and the error that ended it.
+ */
 export async function follow(signal, onNews, onState) {
   while (!signal.aborted) {
     const attempt = new AbortController();
     const giveUp = () => attempt.abort();
     signal.addEventListener("abort", giveUp);
     let watchdog = setTimeout(giveUp, SILENCE_MS);
+    let failure;
     try {
       const reply = await request("v1/breakouts/stream", {}, { signal: attempt.signal });
       const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
@@ -23,13 +27,13 @@ export async function follow(signal, onNews, onState) {
         // The opening lines count too: a breakout may have come while there was no stream.
         if (/^[^:\n]/m.test(part.value)) onNews();
       }
-    } catch {
-      // The view's own requests tell the user what is wrong.
+    } catch (error) {
+      failure = error;
     }
     clearTimeout(watchdog);
     signal.removeEventListener("abort", giveUp);
     if (signal.aborted) return;
-    onState(false);
+    onState(false, failure);
     await new Promise((resume) => setTimeout(resume, RETRY_MS));
   }
 }

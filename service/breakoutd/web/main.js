@@ -37,6 +37,8 @@ let stream = new AbortController();
 let current = null;
 let secondLook;
 
+const needsToken = (error) => error?.status === 401 || error?.status === 403;
+
 function navigate() {
   visit.abort();
   visit = new AbortController();
@@ -65,7 +67,7 @@ async function refresh(view, signal) {
   } catch (error) {
     if (signal.aborted) return true;
     if (!(error instanceof ApiError)) reportError(error);
-    if (error.status === 401 || error.status === 403) return showSignIn(error);
+    if (needsToken(error)) return showSignIn(error);
     if (error.status === 404) return showMissing(error.message, "Breakouts and idle series are kept only for a while.");
     trouble = error;
   }
@@ -110,7 +112,9 @@ function listen() {
     clearTimeout(secondLook);
     secondLook = setTimeout(look, SUSPECTS_MS);
   };
-  follow(stream.signal, onNews, (isLive) => {
+  follow(stream.signal, onNews, (isLive, error) => {
+    // Some views ask for nothing themselves. Any other trouble is theirs to tell.
+    if (needsToken(error)) return showSignIn(error);
     connection.textContent = isLive ? "Live" : "Reconnecting";
     connection.className = isLive ? "live" : "";
   });

@@ -44,8 +44,8 @@ export function incidentsView({ parameters, signal, reload }) {
 
   function card(incident, selection, minor) {
     const href = link(`incidents/${incident.id}`, selection);
-    const wanted = minor || !incident.major ? incident.breakouts : incident.breakouts.filter(isMajor);
-    const breakouts = wanted.slice(0, ROWS_IN_A_CARD);
+    const listed = minor || !incident.major ? incident.breakouts : incident.breakouts.filter(isMajor);
+    const breakouts = listed.slice(0, ROWS_IN_A_CARD);
     const majors = incident.major - breakouts.filter(isMajor).length;
     const minors = incident.count - breakouts.length - majors;
     const rest = [
@@ -53,7 +53,7 @@ export function incidentsView({ parameters, signal, reload }) {
       minors > 0 && counted(minors, "minor breakout"),
     ];
     const text = rest.filter(Boolean).join(" and ");
-    const footer = text && h("a", { class: "more", href, "data-key": `more ${href}` }, text);
+    const footer = text && h("a", { class: "more", href, "data-key": "more" }, text);
     return incidentCard(incident, { href, breakouts, sparks: lines, footer });
   }
 
@@ -67,7 +67,7 @@ export function incidentsView({ parameters, signal, reload }) {
     h(
       "header",
       { class: "title" },
-      h("h2", {}, "Series on the move"),
+      h("h2", {}, "Notable series"),
       h("a", { href: link("series", search) }, "See all"),
     ),
     seriesRows(items, lines),

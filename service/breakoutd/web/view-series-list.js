@@ -9,7 +9,7 @@ import { seriesRows } from "./series-rows.js";
 import { sparks } from "./sparks.js";
 
 const PAGE = 50;
-const MENUS = { order: ["Order", { "": "By name", notable: "On the move" }] };
+const MENUS = { order: ["Order", { "": "By name", notable: "Most notable" }] };
 
 export function seriesListView({ parameters, signal, reload }) {
   let wanted = PAGE;

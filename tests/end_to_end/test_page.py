@@ -320,6 +320,7 @@ def test_names_stay_text_and_inside_the_screen_on_every_view(visit, service, wid
         expect(page.locator("main")).to_contain_text(SCRIPT)
         expect(page.locator("main b, main img")).to_have_count(0)
         assert page.evaluate("document.documentElement.scrollWidth") == width, view
+    assert len({tab.bounding_box()["y"] for tab in page.locator("nav a").all()}) == 1
     # The window moved on from this breakout a thousand samples ago.
     expect(page.locator(".chart .median")).to_have_count(2)
 

@@ -1,8 +1,8 @@
 """What merging and quantiles cost: `python -m benchmarks.merging_speed`.
 
-Pods with a histogram, a counter and a gauge each are sent by remote write to two running services, which take turns.
-One has the defaults, and the other has merging and quantiles off. The figure is the ratio of their CPU times, once
-both know every series. Exits with 1 if the target is missed.
+Pods with a histogram, a counter and a gauge each are sent by remote write to two running services, which take turns
+at each scrape. One has the defaults, and the other has merging and quantiles off. The figure is the ratio of their CPU
+times, once both know every series. Exits with 1 if the target is missed.
 """
 
 import argparse
@@ -65,11 +65,12 @@ class Fleet:
         return [bytes(cramjam.snappy.compress_raw(b"".join(piece))) for piece in pieces]
 
 
-def cpu_after(service: Replica, requests: list[bytes]) -> float:
+def cpu_for(service: Replica, requests: list[bytes]) -> float:
+    before = service.metric("process_cpu_seconds_total")
     for body in requests:
         service.http.post("/api/v1/write", content=body).raise_for_status()
     until(lambda: service.metric("samples_processed_total") >= service.metric("samples_accepted_total"), "the end", 600)
-    return service.metric("process_cpu_seconds_total")
+    return service.metric("process_cpu_seconds_total") - before
 
 
 def main() -> int:
@@ -84,14 +85,12 @@ def main() -> int:
         try:
             for service in services:
                 service.start()
-            seconds = []
-            for count, first in ((UNCOUNTED_SCRAPES, 0), (options.scrapes, UNCOUNTED_SCRAPES)):
-                requests = [body for number in range(first, first + count) for body in fleet.scrape(number)]
-                seconds.append([(cpu_after(service, []), cpu_after(service, requests)) for service in services])
+            scrapes = map(fleet.scrape, range(UNCOUNTED_SCRAPES + options.scrapes))
+            seconds = [[cpu_for(service, requests) for service in services] for requests in scrapes]
         finally:
             for service in services:
                 service.kill()
-    on, off = (after - before for before, after in seconds[-1])
+    on, off = np.sum(seconds[UNCOUNTED_SCRAPES:], axis=0)
     print(f"{options.pods:,} pods, {options.scrapes} scrapes: {on:.1f} s of CPU by default, {off:.1f} s with both off")
     print(f"{on / off:.2f} times as much; the target is {MOST}")
     return int(on / off > MOST)

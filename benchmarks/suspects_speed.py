@@ -10,9 +10,9 @@ import time
 import numpy as np
 
 from benchmarks.stream_speed import SLICE, START, timed
-from breakoutd.pipeline.moves import ROWS_AT_ONCE, MoveQuery, Moves
+from breakoutd.pipeline.questions.moves import ROWS_AT_ONCE, MoveQuery, Moves
+from breakoutd.pipeline.questions.ranking import explain
 from breakoutd.pipeline.quota import Quota
-from breakoutd.pipeline.ranking import explain
 from breakoutd.pipeline.shard import Shard
 from breakoutd.runtime.kernels import compile_pipeline
 from breakoutd.samples import SECOND, Series

@@ -9,7 +9,8 @@ import pytest
 from breakoutd.errors import NewerFormat
 from breakoutd.index.charts import read_chart
 from breakoutd.index.store import CHART, Note
-from breakoutd.pipeline import checkpoint, frame, rates, stored_rates
+from breakoutd.pipeline import checkpoint, frame
+from breakoutd.pipeline.counters import rates, stored_rates
 from breakoutd.pipeline.entry import Entry
 from tests.shards import entries, new_shard, restored
 from tests.workload import stepped

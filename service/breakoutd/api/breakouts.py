@@ -34,7 +34,7 @@ from breakoutd.index.charts import history_key, read_chart
 from breakoutd.index.markers import Marker
 from breakoutd.index.open_breakouts import BreakoutStatus, OpenRule
 from breakoutd.index.store import CHART, Selection
-from breakoutd.pipeline.queries import SeriesQuery
+from breakoutd.pipeline.questions.queries import SeriesQuery
 from breakoutd.runtime.service import Service
 
 router = APIRouter(tags=["breakouts"])

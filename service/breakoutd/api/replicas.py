@@ -15,11 +15,11 @@ from breakoutd.api.body import read_body
 from breakoutd.api.parameters import OpenService
 from breakoutd.api.problems import Problem
 from breakoutd.errors import Unavailable
-from breakoutd.pipeline.forerunners import ForerunnersQuery
-from breakoutd.pipeline.moves import MoveQuery
-from breakoutd.pipeline.queries import SeriesQuery
-from breakoutd.pipeline.questions import Question, Reply
-from breakoutd.pipeline.since_deploy import PeersQuery, ProgressQuery
+from breakoutd.pipeline.questions.base import Question, Reply
+from breakoutd.pipeline.questions.forerunners import ForerunnersQuery
+from breakoutd.pipeline.questions.moves import MoveQuery
+from breakoutd.pipeline.questions.queries import SeriesQuery
+from breakoutd.pipeline.questions.since_deploy import PeersQuery, ProgressQuery
 from breakoutd.runtime.service import OWNER, Service
 
 router = APIRouter(include_in_schema=False)

@@ -16,7 +16,7 @@ from breakoutd.index import markers
 from breakoutd.index.markers import Marker
 from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Selection
-from breakoutd.pipeline.queries import SERIES_EXAMPLE, SeriesQuery, SeriesState
+from breakoutd.pipeline.questions.queries import SERIES_EXAMPLE, SeriesQuery, SeriesState
 
 router = APIRouter(tags=["series"])
 

@@ -12,8 +12,8 @@ from breakoutd.index.incidents import Incidents, Span
 from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Note, Selection
 from breakoutd.index.suspects import SUSPECTS, write_suspects
-from breakoutd.pipeline.moves import MoveQuery, Moves
-from breakoutd.pipeline.ranking import start_of
+from breakoutd.pipeline.questions.moves import MoveQuery, Moves
+from breakoutd.pipeline.questions.ranking import start_of
 from breakoutd.runtime.service import Service
 
 MOST_KEPT = 5

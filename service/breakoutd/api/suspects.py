@@ -17,8 +17,8 @@ from breakoutd.index.incidents import Incidents, Span
 from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Index, Selection
 from breakoutd.index.suspects import Explanation
-from breakoutd.pipeline.moves import MOST_MOVES, MoveQuery, Moves
-from breakoutd.pipeline.ranking import NO_INCIDENT, explain, size_of, start_of
+from breakoutd.pipeline.questions.moves import MOST_MOVES, MoveQuery, Moves
+from breakoutd.pipeline.questions.ranking import NO_INCIDENT, explain, size_of, start_of
 from breakoutd.runtime.service import Service
 from breakoutd.samples import SECOND
 

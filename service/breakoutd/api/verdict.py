@@ -18,8 +18,8 @@ from breakoutd.index.open_breakouts import BreakoutStatus, OpenRule
 from breakoutd.index.places import GAP, MINUTE, services
 from breakoutd.index.store import Selection
 from breakoutd.logs import series_name
-from breakoutd.pipeline.forerunners import ForerunnersQuery, departure, role
-from breakoutd.pipeline.since_deploy import (
+from breakoutd.pipeline.questions.forerunners import ForerunnersQuery, departure, role
+from breakoutd.pipeline.questions.since_deploy import (
     MOST_NEWCOMERS,
     Change,
     Peer,

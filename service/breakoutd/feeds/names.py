@@ -24,7 +24,7 @@ HOST_COUNTERS = re.compile(
 
 
 def guess_kind(metric: str) -> Kind:
-    """A guess that the series' values may overrule; see `pipeline.rates`."""
+    """A guess that the series' values may overrule; see `pipeline.counters.readings`."""
     if metric.endswith("_total"):
         return Kind.POSSIBLE_COUNTER if CAPACITY.search(metric) else Kind.LIKELY_COUNTER
     if metric.endswith(("_count", "_sum", "_bucket")):

@@ -9,8 +9,8 @@ from breakoutd.events import Event
 from breakoutd.index.incidents import of_events
 from breakoutd.index.suspects import Explanation
 from breakoutd.offline.replay import replay
-from breakoutd.pipeline.moves import MOST_MOVES, MoveQuery
-from breakoutd.pipeline.ranking import NO_INCIDENT, explain, size_of, start_of
+from breakoutd.pipeline.questions.moves import MOST_MOVES, MoveQuery
+from breakoutd.pipeline.questions.ranking import NO_INCIDENT, explain, size_of, start_of
 from breakoutd.samples import Batch
 from breakoutd.settings import Settings
 from edm.stream.movement import MOST_AFTER, MOST_BEFORE

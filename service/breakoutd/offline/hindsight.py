@@ -132,7 +132,7 @@ def _may_count(column: Analysed) -> bool:
 
 def _as_rates(family: list[Analysed]) -> Iterator[Analysed]:
     """Those that turn out to be counters, among series that are routed together as a sum and its count are."""
-    from breakoutd.pipeline.rates import Rates
+    from breakoutd.pipeline.counters.rates import Rates
 
     rates = Rates()
     for number, column in enumerate(family):

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from breakoutd.events import Event, latest
 from breakoutd.feeds.pending import Pending
 from breakoutd.pipeline.entry import Entry
+from breakoutd.pipeline.findings import Findings
 from breakoutd.pipeline.flow import NEVER
 from breakoutd.pipeline.frame import unseal
 from breakoutd.pipeline.merging import Merging
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route
-from breakoutd.pipeline.shard import Findings, Shard
+from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import Batch, Series
 from breakoutd.settings import Settings
 

@@ -10,14 +10,15 @@ import msgspec
 import numpy as np
 
 from breakoutd.errors import Damaged, NewerFormat
-from breakoutd.pipeline import frame, stored_rates, timeline
+from breakoutd.pipeline import frame, timeline
+from breakoutd.pipeline.counters import stored_rates
+from breakoutd.pipeline.counters.means import Mean
+from breakoutd.pipeline.derived.group import Group
+from breakoutd.pipeline.derived.histograms import Stream
+from breakoutd.pipeline.derived.parts import LANES, OWN, SHARE
 from breakoutd.pipeline.flow import NEVER
-from breakoutd.pipeline.group import Group
-from breakoutd.pipeline.histograms import Stream
-from breakoutd.pipeline.means import Mean
 from breakoutd.pipeline.order import Held, Samples, Watermark
 from breakoutd.pipeline.paging import Siblings
-from breakoutd.pipeline.parts import LANES, OWN, SHARE
 from breakoutd.pipeline.roster import HEARD
 from breakoutd.pipeline.shard import Shard
 from breakoutd.pipeline.silence import Listening, Watch

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.pipeline.derived.parts import LANES, MERGED, OWN, SENT, SHARE, Made, Parts
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.findings import RESET, Fault, Findings
 from breakoutd.pipeline.flow import SAMPLE, Flow, with_room
 from breakoutd.pipeline.merging import Merging
 from breakoutd.pipeline.order import Order
-from breakoutd.pipeline.parts import LANES, MERGED, OWN, SENT, SHARE, Made, Parts
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.windows import Windows
 from breakoutd.rules import treatment

@@ -12,21 +12,29 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.pipeline.derived.parts import (
+    BUCKET,
+    LANES,
+    MERGED,
+    OF_BUCKETS,
+    OF_SHARE,
+    OWN,
+    SHARE,
+    SHARED_BUCKET,
+    Made,
+)
+from breakoutd.pipeline.derived.whole import Output
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.findings import Fault, Findings
 from breakoutd.pipeline.flow import Flow, flow_of, joined
 from breakoutd.pipeline.order import Order, Samples
-from breakoutd.pipeline.parts import BUCKET, LANES, MERGED, OF_BUCKETS, OF_SHARE, OWN, SHARE, SHARED_BUCKET, Made
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.roster import Roster
 from breakoutd.pipeline.silence import DEAFNESS, Listening, has_stopped, spell
-from breakoutd.pipeline.whole import Output
 from breakoutd.samples import SECOND
 from breakoutd.settings import Settings
 from edm.stream.bank import TIME_LIMIT
 from edm.stream.results import Status
-
-__all__ = ["Findings", "Shard"]
 
 SWEEPS_PER_IDLE_TIME = 10
 TICK = 2 * SECOND

@@ -12,15 +12,15 @@ from breakoutd.clock import from_datetime
 from breakoutd.events import Event
 from breakoutd.index.charts import keep_charts
 from breakoutd.pipeline import paging
-from breakoutd.pipeline.culprits import Changed
+from breakoutd.pipeline.counters.rates import CounterFault, Rates, rates_of
+from breakoutd.pipeline.derived.culprits import Changed
+from breakoutd.pipeline.derived.parts import MERGED, OF_SHARE, SENT, Parts
+from breakoutd.pipeline.derived.whole import Whole
 from breakoutd.pipeline.findings import RESET, Fault, Findings
 from breakoutd.pipeline.flow import AS_RATES, LATE, NEVER, PLAIN, RESTART, REWIND, Flow, joined, records, with_room
 from breakoutd.pipeline.paging import Siblings
-from breakoutd.pipeline.parts import MERGED, OF_SHARE, SENT, Parts
-from breakoutd.pipeline.rates import CounterFault, Rates, rates_of
 from breakoutd.pipeline.silence import Watch
 from breakoutd.pipeline.timeline import Timeline
-from breakoutd.pipeline.whole import Whole
 from breakoutd.rules import Treatment
 from breakoutd.samples import Kind, Series
 from breakoutd.units import unit_of

@@ -15,9 +15,10 @@ from breakoutd.errors import Damaged, NewerFormat, Unavailable
 from breakoutd.health import Health, report
 from breakoutd.pipeline import checkpoint
 from breakoutd.pipeline.entry import Entry
+from breakoutd.pipeline.findings import Findings
 from breakoutd.pipeline.frame import unseal
 from breakoutd.pipeline.quota import Quota
-from breakoutd.pipeline.shard import Findings, Shard
+from breakoutd.pipeline.shard import Shard
 from breakoutd.settings import Settings
 
 log = logging.getLogger(__name__)

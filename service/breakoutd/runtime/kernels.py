@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from breakoutd.pipeline.counters.rates import Rates
 from breakoutd.pipeline.flow import flow_of
-from breakoutd.pipeline.rates import Rates
 from breakoutd.pipeline.timeline import Timeline
 from breakoutd.samples import Kind, Series
 from edm.stream import bank, movement

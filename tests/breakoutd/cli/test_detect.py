@@ -13,7 +13,7 @@ from breakoutd.cli import plot
 from breakoutd.cli.main import app
 from breakoutd.errors import UserError
 from breakoutd.offline import hindsight
-from breakoutd.pipeline.rates import LATE_RISES
+from breakoutd.pipeline.counters.readings import LATE_RISES
 from tests.needs import shared
 from tests.process import run
 

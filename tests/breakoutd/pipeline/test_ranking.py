@@ -4,10 +4,10 @@ import random
 import numpy as np
 import pytest
 
-from breakoutd.pipeline import moves
 from breakoutd.pipeline.entry import Entry
-from breakoutd.pipeline.moves import MoveQuery, Moves
-from breakoutd.pipeline.ranking import explain
+from breakoutd.pipeline.questions import moves
+from breakoutd.pipeline.questions.moves import MoveQuery, Moves
+from breakoutd.pipeline.questions.ranking import explain
 from breakoutd.samples import SECOND
 from tests.made_events import event
 from tests.scenes import MOMENT, around, chain

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from breakoutd.feeds.names import guess_kind
+from breakoutd.pipeline.counters.rates import Rates
+from breakoutd.pipeline.counters.readings import LATE_RISES, TRIAL
 from breakoutd.pipeline.flow import AS_RATES, PLAIN, RESTART, flow_of
-from breakoutd.pipeline.rates import LATE_RISES, TRIAL, Rates
 from breakoutd.samples import SECOND, Kind, Series
 
 STEP = 10 * SECOND

@@ -5,7 +5,8 @@ import pytest
 
 from breakoutd import telemetry
 from breakoutd.events import Event
-from breakoutd.pipeline import rates, windows
+from breakoutd.pipeline import windows
+from breakoutd.pipeline.counters import rates, readings
 from breakoutd.samples import SECOND
 from edm.stream import bank
 from tests.shards import entries, new_shard
@@ -50,7 +51,7 @@ def break_detector(monkeypatch):
 
 
 def break_rates(monkeypatch):
-    whole, convert = rates._observe, rates._convert.py_func
+    whole, convert = readings._observe, readings.convert_flow.py_func
 
     def observe(state, time, value):
         if time == (START + 190 * 60) * SECOND:
@@ -60,8 +61,8 @@ def break_rates(monkeypatch):
     def interpreted(*arrays):
         return convert(*(one.view(np.recarray) if np.asarray(one).dtype.names else one for one in arrays))
 
-    monkeypatch.setattr(rates, "_observe", observe)
-    monkeypatch.setattr(rates, "_convert", interpreted)
+    monkeypatch.setattr(readings, "_observe", observe)
+    monkeypatch.setattr(rates, "convert_flow", interpreted)
 
 
 @pytest.mark.parametrize("plant", [break_rates, break_detector, break_event])

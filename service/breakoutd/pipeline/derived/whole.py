@@ -11,11 +11,11 @@ from typing import Any
 
 import msgspec
 
-from breakoutd.pipeline.culprits import Culprits
+from breakoutd.pipeline.counters.means import mean_between
+from breakoutd.pipeline.counters.readings import GAUGE, MEAN, ON_TRIAL, RATE, STEADY_UPDATES, TRIAL
+from breakoutd.pipeline.derived.culprits import Culprits
+from breakoutd.pipeline.derived.histograms import Counts, pooled, quantile_of
 from breakoutd.pipeline.flow import NEVER, PLAIN, RESTART
-from breakoutd.pipeline.histograms import Counts, pooled, quantile_of
-from breakoutd.pipeline.means import mean_between
-from breakoutd.pipeline.rates import GAUGE, MEAN, ON_TRIAL, RATE, STEADY_UPDATES, TRIAL
 from breakoutd.rules import Function
 from breakoutd.samples import BUCKETS, SECOND, Kind, Series
 

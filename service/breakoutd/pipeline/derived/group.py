@@ -10,10 +10,10 @@ from typing import Any
 
 import msgspec
 
+from breakoutd.pipeline.counters.means import MOST_AHEAD
+from breakoutd.pipeline.counters.readings import GAUGE, ON_TRIAL, RATE, TRIAL
+from breakoutd.pipeline.derived.whole import ROUND, USUAL_INTERVAL, Output, Whole
 from breakoutd.pipeline.flow import NEVER
-from breakoutd.pipeline.means import MOST_AHEAD
-from breakoutd.pipeline.rates import GAUGE, ON_TRIAL, RATE, TRIAL
-from breakoutd.pipeline.whole import ROUND, USUAL_INTERVAL, Output, Whole
 from breakoutd.samples import SECOND, Kind, Series
 
 MISSED = 3

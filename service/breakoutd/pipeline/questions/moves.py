@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from breakoutd.pipeline.questions import Question
+from breakoutd.pipeline.questions.base import Question
 from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import Series
 from edm.stream.movement import DISTANCE, STRENGTH, movements

@@ -9,7 +9,7 @@ from operator import sub
 import msgspec
 import numpy as np
 
-from breakoutd.pipeline.means import MOST_AHEAD
+from breakoutd.pipeline.counters.means import MOST_AHEAD
 from breakoutd.samples import SECOND, Kind
 
 Counts = tuple[list[float], list[float]]

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from breakoutd.clock import to_datetime
-from breakoutd.pipeline.moves import measure
-from breakoutd.pipeline.questions import Question
+from breakoutd.pipeline.questions.base import Question
+from breakoutd.pipeline.questions.moves import measure
 from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import Series
 from edm.stream.movement import STRENGTH

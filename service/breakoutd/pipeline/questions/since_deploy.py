@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from breakoutd.logs import series_name
-from breakoutd.pipeline.questions import Question
+from breakoutd.pipeline.questions.base import Question
 from breakoutd.pipeline.shard import Shard
 from breakoutd.rules import Rule, treatment
 from breakoutd.samples import SECOND, Series

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 
 from breakoutd.logs import series_name
 from breakoutd.pipeline.merging import COMPANIONS, NOT_OF_A_SERVICE
-from breakoutd.pipeline.questions import Question
+from breakoutd.pipeline.questions.base import Question
+from breakoutd.pipeline.questions.since_deploy import PEERS_OF_A_SHARD, SAMPLES_BEFORE, STOPPED_INTERVALS, held, selects
 from breakoutd.pipeline.shard import Shard
-from breakoutd.pipeline.since_deploy import PEERS_OF_A_SHARD, SAMPLES_BEFORE, STOPPED_INTERVALS, held, selects
 
 USUAL_PERCENTILES = (10, 90)
 LEEWAY = 0.1

@@ -10,7 +10,7 @@ from breakoutd import clock
 from breakoutd.events import Event
 from breakoutd.index.incidents import Incident
 from breakoutd.index.suspects import MOST_SUSPECTS, Explanation, MovedSeries, Suspect
-from breakoutd.pipeline.moves import Move, MoveQuery, Moves, strongest_first
+from breakoutd.pipeline.questions.moves import Move, MoveQuery, Moves, strongest_first
 from edm.stream.movement import FEWEST_AFTER, FEWEST_BEFORE
 
 Group = tuple[str | None, str]

@@ -14,13 +14,14 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from breakoutd.pipeline.counters.rates import Rates
+from breakoutd.pipeline.counters.readings import GAUGE
+from breakoutd.pipeline.derived.group import Group, number_of
+from breakoutd.pipeline.derived.histograms import Stream, quantile_of
+from breakoutd.pipeline.derived.whole import Member, Output, Whole
 from breakoutd.pipeline.flow import JUDGED, LATE, PLAIN, Flow, with_room
-from breakoutd.pipeline.group import Group, number_of
-from breakoutd.pipeline.histograms import Stream, quantile_of
 from breakoutd.pipeline.merging import Share, read_key
-from breakoutd.pipeline.rates import GAUGE, Rates
 from breakoutd.pipeline.timeline import Timeline
-from breakoutd.pipeline.whole import Member, Output, Whole
 from breakoutd.rules import Function
 from breakoutd.samples import BUCKETS, Kind, Series, quantile_name
 

@@ -1,0 +1,1 @@
+"""Counters become rates, and histograms' sums become means."""

@@ -1,0 +1,1 @@
+"""Series that no producer sends: histograms' quantiles, and merged series."""

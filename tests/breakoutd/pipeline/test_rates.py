@@ -4,7 +4,7 @@ import pytest
 from breakoutd.feeds.names import guess_kind
 from breakoutd.pipeline.counters.rates import Rates
 from breakoutd.pipeline.counters.readings import LATE_RISES, TRIAL
-from breakoutd.pipeline.flow import AS_RATES, PLAIN, RESTART, flow_of
+from breakoutd.pipeline.flow import AS_RATES, PLAIN, RESTART, REWIND, flow_of
 from breakoutd.samples import SECOND, Kind, Series
 
 STEP = 10 * SECOND
@@ -178,3 +178,15 @@ def test_batching_and_restarts_change_nothing(seed):
     whole = run([])
     assert {place for place, _ in whole} == set(range(len(series)))
     assert run(np.sort(rng.integers(0, len(samples[0]), 60))) == whole
+
+
+def test_a_sum_that_is_rewound_again_and_again_leaves_room_for_what_follows():
+    rates = Rates()
+    for row, (metric, kind) in enumerate(
+        {"a_count": Kind.COUNTER, "a_mean": Kind.HISTOGRAM_SUM, "b": Kind.GAUGE}.items()
+    ):
+        rates.add(row, Series.of(metric, kind=kind))
+    rates.take(flow_of([0] * TRIAL, np.arange(TRIAL), 1.0))
+    flow = flow_of([1] * 2000 + [2], 10**9 - np.arange(2001) // 2, 7.0)
+    flow["mark"][:-1:2] = REWIND
+    assert rates.take(flow)[["row", "value"]][-1].tolist() == (2, 7.0)

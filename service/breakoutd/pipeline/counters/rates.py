@@ -123,8 +123,10 @@ class Rates:
         Gauges pass as they are. A counter's first sample, resets, repeats and late samples give nothing.
         Raises `CounterFault`.
         """
-        # A sample gives at most a mark, a rate and half a mean. Once, its row and its partner release what they held.
-        out = np.empty(3 * len(flow) + 2 * TRIAL * min(len(flow), len(self._links)), SAMPLE)
+        # A sample gives at most a mark, a rate and half a mean. Its row and its partner release what they held
+        # once, and again after each rewind.
+        releases = min(len(flow), len(self._links)) + np.count_nonzero(flow["mark"])
+        out = np.empty(3 * len(flow) + 2 * TRIAL * releases, SAMPLE)
         reached = np.full(2, -1, np.int64)
         try:
             size = convert_flow(self._states, self._links, self._judge_only, flow, out, reached)

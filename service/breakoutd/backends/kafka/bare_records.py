@@ -17,7 +17,8 @@ def bare(value: bytes | None) -> bytes | None:
 
 class _BareRecords(PartitionRecords):  # type: ignore[misc]
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._records_iterator)
+        records: Iterator[Any] = self._records_iterator
+        return records
 
     def _consumer_record(self, _: Any, record: Any) -> Any:
         return record

@@ -1,7 +1,7 @@
 """Backtest: the service's own route, order and detect steps, driven from stored samples."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,7 +19,7 @@ from breakoutd.pipeline.merging import Merging
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.route import route
 from breakoutd.pipeline.shard import Shard
-from breakoutd.samples import Batch, Series
+from breakoutd.samples import Batch, Kind, Series
 from breakoutd.settings import Settings
 
 SLICE_SAMPLES = 100_000
@@ -69,10 +69,8 @@ class Replay:
         running: deque[Future[list[Findings]]] = deque()
         try:
             for number, some in enumerate(_slices(batch.times)):
-                counts += np.bincount(batch.which[some], minlength=len(counts))
-                some = some[wanted[batch.which[some]]]
-                columns = batch.which[some], batch.times[some], batch.values[some]
-                ordered = Batch(batch.series, *columns, {} if number else batch.declared)
+                counts += (own := np.bincount(batch.which[some], minlength=len(counts)))
+                ordered = _part(batch, some, wanted & (own > 0), {} if number else batch.declared)
                 records = route(ordered, len(threads), Entry(stamp=0), self._merging)
                 running += (thread.submit(detect, partition, records) for partition, thread in enumerate(threads))
                 while len(running) > len(threads):  # The next slice is routed while this one is detected.
@@ -120,6 +118,14 @@ def _slices(times: NDArray[np.int64]) -> Iterator[NDArray[np.intp]]:
     cuts = np.searchsorted(times, lasts if by_time is None else times[lasts], "right", by_time)
     for start, end in pairwise([0, *sorted({*cuts.tolist(), len(times)})]):
         yield np.arange(start, end) if by_time is None else by_time[start:end]
+
+
+def _part(batch: Batch, some: NDArray[np.intp], kept: NDArray[np.bool_], declared: Mapping[str, Kind]) -> Batch:
+    """It lists only the `kept` series, since routing takes time for each one listed."""
+    some = some[kept[batch.which[some]]]
+    which = (kept.cumsum(dtype=np.int32) - 1)[batch.which[some]]
+    series = [batch.series[number] for number in np.flatnonzero(kept).tolist()]
+    return Batch(series, which, batch.times[some], batch.values[some], declared)
 
 
 def _unmatched(settings: Settings, series: list[Series]) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from breakoutd.feeds.files import bulk, read_bytes
-from breakoutd.feeds.files.column import TEXT
+from breakoutd.feeds.files.column import NUMBERED, TEXT, ColumnBuilder
 
 
 def test_decimals_are_those_of_float_to_the_last_bit():
@@ -38,6 +38,19 @@ def test_cells_are_those_of_the_csv_module(seed):
 @pytest.mark.parametrize("block", [b"1,2,3\n4\n", b"1,2\n\n", b"1, 2\n", b"1,2\n" * 99 + b"3," + b"4" * 999 + b"\n"])
 def test_irregular_lines_are_left_to_the_plain_way(block):
     assert bulk.split(block, ",", 2) is None
+
+
+@pytest.mark.parametrize("odd", ["7", "123456789.25", "時", "a cell of more than sixteen bytes", "5\0", ""])
+@pytest.mark.parametrize("in_bulk", [False, True])
+def test_a_column_keeps_its_cells_however_it_stores_them(odd, in_bulk):
+    parts, builder = [["1", "2", "1"], ["3", "4.5"], [odd, "6"], ["8"] * 9], ColumnBuilder(NUMBERED // 3)
+    for part in parts:
+        split = in_bulk and bulk.split("".join(f"{cell}\n" for cell in part).encode(), ",", 1)
+        builder.add(split[0] if split else part)
+    column, cells = builder.column("", 1, str), [cell for part in parts for cell in part]
+    different, codes = column.distinct()
+    assert column.cells().tolist() == [different[at] for at in codes] == cells
+    assert (column.cell(5), column.sample()) == (odd, list(filter(None, cells)))
 
 
 def test_names_with_one_hash_stay_apart(monkeypatch):

@@ -21,6 +21,8 @@ BARS = (0.4, 1.0)
 # Among more than this many splits, one with a score below this goes unless it beats both neighbours. That spares
 # half of the rounds on a long series.
 CROWD, IDLE = 8, 0.25
+# Among more than this many splits, idle ones go without being moved first, while they are this share of them.
+THRONG, MANY_IDLE = 32, 0.25
 # The usual change at a split is the median over this many windows on each side.
 NEIGHBOURS = 2
 # Peaks with a squared z-score below this start with no split. That spares most of the work on noise.
@@ -61,11 +63,29 @@ class Segmented(NamedTuple):
 def segment(values: Floats, rows: Indexes, min_size: int) -> Segmented:
     """Cut `2 * min_size` or more values, which stand at `rows`, into segments of `min_size` or more."""
     sums = Sums(without_spikes(values, min_size), rows)
-    wander, bounds = Wander(sums), _first_bounds(sums, min_size)
+    wander = Wander(sums)
+    bounds = _thinned(sums, wander, _first_bounds(sums, min_size), min_size)
     placed: set[tuple[int, int]] = set()
     for bar in BARS:
         bounds, evidence = _prune(sums, wander, _with_second_chances(sums, bounds, min_size), bar, min_size, placed)
     return Segmented(values, sums, bounds, evidence)
+
+
+def _thinned(sums: Sums, wander: Wander, bounds: Indexes, min_size: int) -> Indexes:
+    """Drop idle splits where they stand, for as long as they are many. Finding each a better place takes longest."""
+    while len(bounds) > THRONG:
+        score = weigh(sums, bounds[:-2], bounds[1:-1], bounds[2:], wander.near(bounds), min_size).score
+        idle = (score < IDLE) & (score <= np.maximum(*_neighbours(score)))
+        if np.count_nonzero(idle) < MANY_IDLE * len(score):
+            break
+        bounds = np.delete(bounds, np.flatnonzero(idle) + 1)
+    return bounds
+
+
+def _neighbours(score: Floats) -> tuple[Floats, Floats]:
+    """The scores to beat on each side. Among equal ones, as in a constant stretch, every other split fails."""
+    ties = 1e-12 * (np.arange(len(score)) % 2 * -2 + 1)
+    return np.concatenate([[np.inf], score[:-1]]) + ties, np.concatenate([score[1:], [np.inf]]) + ties
 
 
 def _prune(
@@ -87,12 +107,11 @@ def _prune(
         evidence = weigh(sums, bounds[:-2], bounds[1:-1], bounds[2:], yardstick, min_size)
         if evidence.score.min() >= bar:
             return bounds, evidence
-        # Among equal scores, as in a constant stretch, every other split goes.
-        score = np.concatenate([[np.inf], evidence.score + 1e-12 * (np.arange(len(bounds) - 2) % 2), [np.inf]])
-        weakest = (evidence.score < bar) & (score[1:-1] <= np.minimum(score[:-2], score[2:]))
+        score, neighbours = evidence.score, _neighbours(evidence.score)
+        weakest = (score < bar) & (score <= np.minimum(*neighbours))
         if len(bounds) > CROWD:
-            weakest |= (evidence.score < IDLE) & (score[1:-1] <= np.maximum(score[:-2], score[2:]))
-        weakest[evidence.score.argmin()] = True
+            weakest |= (score < IDLE) & (score <= np.maximum(*neighbours))
+        weakest[score.argmin()] = True
         bounds = np.delete(bounds, np.flatnonzero(weakest) + 1)
     return bounds, Evidence(np.empty(0), np.empty(0), np.empty(0, np.intp), np.empty(0, np.bool_))
 

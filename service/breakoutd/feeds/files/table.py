@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
 
 import numpy as np
@@ -42,8 +43,7 @@ def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Ca
         cells.line = section.lines_before + data.count(b"\n", section.start, start)
         text = _telling(blocks(data, start, section.end), advance)
         if data.find(b'"', start, section.end) < 0:
-            for block in text:
-                cells.add_block(block)
+            cells.add_blocks(text)
         else:  # A quoted cell may run over the end of a block.
             cells.add_rows(text)
         # A section that starts just as another does is a copy of it.
@@ -107,9 +107,18 @@ class _Cells:
         self.count = self.line = 0
         """The rows and the lines so far."""
 
-    def add_block(self, block: bytes) -> None:
-        """Lines with no quotes."""
+    def add_blocks(self, parts: Iterator[bytes]) -> None:
+        """Lines with no quotes. Another thread splits the next block while one is added."""
+        block = next(parts, b"")
         columns = bulk.split(block, self._delimiter, self._width)
+        with ThreadPoolExecutor(1) as thread:
+            for following in parts:
+                splitting = thread.submit(bulk.split, following, self._delimiter, self._width)
+                self._add_block(block, columns)
+                block, columns = following, splitting.result()
+        self._add_block(block, columns)
+
+    def _add_block(self, block: bytes, columns: list[bulk.Cells] | None) -> None:
         if columns and self._are_data(columns[0]):
             self._add_lines(columns)
         else:

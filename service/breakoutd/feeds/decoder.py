@@ -88,8 +88,10 @@ class Decoder:
     def _read_together(self, records: Sequence[AnyRecord], format: str | None) -> bool:
         """Small messages cost more to dispatch than to read. Succeeds if all are faultless and carry their times."""
         first = records[0].value
-        if not first or len(first) > SMALL_MESSAGE or (format or usual_format([first])) in (None, "native"):
-            return False  # Native samples have a quicker way of their own.
+        if not first or len(first) > SMALL_MESSAGE or not (likely := format or usual_format([first])):
+            return False
+        if likely == "native":
+            return native.read_usual_samples(records, self._pending)
         payloads = [payload for record in records if (payload := record.value)]
         if max(map(len, payloads)) > SMALL_MESSAGE or (format and any(p[0] in WRAPPER_STARTS for p in payloads)):
             return False

@@ -1,7 +1,7 @@
 """Our own sample: `{"metric": "api.latency_ms", "timestamp": ..., "value": 41.7, "labels": {"host": "web-1"}}`."""
 
-from collections.abc import Iterator
-from typing import Protocol, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol, TypeVar
 
 import msgspec
 import numpy as np
@@ -41,6 +41,14 @@ class Sample(msgspec.Struct, gc=False):
     kind: Raw = Raw(b"")
 
 
+class UsualSample(msgspec.Struct, gc=False):
+    metric: Raw
+    value: float
+    timestamp: int | float | str
+    labels: Raw = NO_LABELS
+    kind: Raw = Raw(b"")
+
+
 def _add(samples: list[Sample], default_time: int, pending: Pending) -> None:
     known, clock, join = pending.known[__name__], pending.clock, b"".join
     for sample in samples:
@@ -68,12 +76,31 @@ def _learn(sample: Sample, key: bytes, pending: Pending) -> int:
 
 _NAME = msgspec.json.Decoder(str)
 _SAMPLE = msgspec.json.Decoder(Sample)
+_USUAL_SAMPLE = msgspec.json.Decoder(UsualSample)
 
 read = JsonItems(Sample, _add).read
 
 
+def read_usual_samples(records: Sequence[Record], pending: Pending) -> bool:
+    """The service's hot path: take all the records, if each is one dated sample of a known series, or else none."""
+    known, clock, join = pending.known[__name__], pending.clock, b"".join
+    payloads: list[Any] = [record.value for record in records]
+    if not all(payloads) or max(map(len, payloads)) > SHALLOW_LENGTH:
+        return False
+    try:
+        samples = list(map(_USUAL_SAMPLE.decode, payloads))
+        # In a loop of their own, the lookups' waits for memory overlap.
+        slots = list(map(known.__getitem__, [join((one.metric, one.labels, one.kind)) for one in samples]))
+        pending.times += [clock[one.timestamp] for one in samples]
+    except (*UNREADABLE, Refused, KeyError):
+        return False
+    pending.slots += slots
+    pending.values += [one.value for one in samples]
+    return True
+
+
 def read_single_samples(records: Iterator[AnyRecord], latest: int, pending: Pending) -> AnyRecord | None:
-    """The service's hot path: take records for as long as each is one ordinary sample.
+    """Take records for as long as each is one ordinary sample.
 
     Returns the first record that is anything else, unread, or None at the end.
     """

@@ -112,5 +112,5 @@ class KafkaTopics:
 
 def _slow_to_decode(fetched: Mapping[Any, list[Any]]) -> bool:
     """A few gzipped kilobytes can hold megabytes."""
-    values = [record.value for records in fetched.values() for record in records if record.value]
+    values = [value for records in fetched.values() for record in records if (value := record.value)]
     return sum(map(len, values)) > QUICK_BYTES or GZIP_MAGIC[0] in [value[0] for value in values]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from breakoutd.feeds.decoder import Decoder
 from breakoutd.feeds.native import encode
 from breakoutd.samples import BUCKETS, Kind, Series
-from tests.breakoutd.feeds.reading import DEFAULT, NEW_YEAR, read
+from tests.breakoutd.feeds.reading import DEFAULT, NEW_YEAR, Record, read, samples_of
 
 TWO = [{"metric": "a", "timestamp": 1704067200, "value": 1.5, "labels": {"host": "x"}}, {"value": 2, "metric": "b"}]
 LINES = "\n".join(map(json.dumps, TWO))
@@ -116,3 +116,24 @@ def test_encoding_then_decoding_returns_the_series_and_its_samples(metric, label
     batch, _ = decoder.take()
     assert batch.series == [series] == [Series.from_key(series.key)]
     assert list(zip(batch.times.tolist(), batch.values.tolist(), strict=True)) == points
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        b'{"metric":"a","timestamp":"2024-01-01T00:00:09Z","value":3}',
+        b'{"metric":"new","timestamp":1704067209,"value":3}',
+        b'{"metric":"a","timestamp":4102444800,"value":3}',
+        b'{"metric":"a","timestamp":1704067209,"value":null}',
+        b'{"metric":"a","value":3}',
+        b'{"metric":"a",',
+    ],
+)
+def test_one_odd_record_among_those_of_known_series_is_read_as_it_would_be_alone(odd):
+    usual = [b'{"metric":"a","timestamp":%d,"value":%d.5}' % (1704067200 + at, at) for at in range(3)]
+    together, alone = Decoder(), Decoder()
+    for payloads in (usual, [*usual, odd, *usual]):
+        troubled = together.decode_records([Record(payload) for payload in payloads])
+        assert [found for _, found in troubled] == [found for one in payloads if (found := alone.decode(one, DEFAULT))]
+    (batch, dropped), (expected, expected_dropped) = together.take(), alone.take()
+    assert (samples_of(batch), dropped) == (samples_of(expected), expected_dropped)

@@ -48,24 +48,22 @@ class Sums:
 
     def edge(self, start: Indexes, split: Indexes, end: Indexes) -> Contrast:
         """Needs two values on each side."""
-        row = self._borders.take(split - 1)
-        at_split = self._rows.take(split), self._values.take(split)
-        before, left_variance = self._extend(split, start, row, *at_split)
-        after, right_variance = self._extend(split, end, row, *at_split)
-        return Contrast(after - before, left_variance, right_variance)
+        # Both sides at once, since on short arrays it is the number of NumPy's calls that takes the time.
+        far = np.empty((2, *np.broadcast(start, split, end).shape), np.intp)
+        far[0], far[1] = start, end
+        values, variances = self._extend(split, far, self._borders.take(split - 1))
+        return Contrast(values[1] - values[0], variances[0], variances[1])
 
     def noise(self, start: Indexes, end: Indexes) -> Floats:
         """The variance that the differences between neighbours suggest."""
         return _mean(self._roughness, start, end - 1)
 
-    def _extend(
-        self, near: Indexes, far: Indexes, row: Floats, near_rows: Floats, near_values: Floats
-    ) -> tuple[Floats, Floats]:
+    def _extend(self, near: Indexes, far: Indexes, row: Floats) -> tuple[Floats, Floats]:
         """The line through the centres of a window's halves, at `row`, and its variance."""
-        half = (near + far) // 2
+        half = (near + far) >> 1
         inner, outer = 1 / (half - near), 1 / (far - half)
         rows, values = self._rows.take(half), self._values.take(half)
-        near_row, near_value = (rows - near_rows) * inner, (values - near_values) * inner
+        near_row, near_value = (rows - self._rows.take(near)) * inner, (values - self._values.take(near)) * inner
         beyond = (row - near_row) / (near_row - (self._rows.take(far) - rows) * outer)
         value = near_value + beyond * (near_value - (self._values.take(far) - values) * outer)
         return value, np.abs((1 + beyond) ** 2 * inner + beyond**2 * outer)

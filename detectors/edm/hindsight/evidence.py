@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.hindsight.contrasts import Contrast, Sums
+from edm.hindsight.contrasts import Sums
 from edm.hindsight.wander import NEARBY_VALUES, Yardstick
 from edm.inputs import Floats, Indexes
 
@@ -51,32 +51,28 @@ def weigh(sums: Sums, start: Indexes, split: Indexes, end: Indexes, yardstick: Y
     used = np.minimum(np.ceil(np.log2(np.maximum(split - start, end - split))).astype(np.intp), widest)
     columns, noise = np.arange(len(split)), yardstick.level[0]
     left_noise, right_noise = sums.noise(start, split) / noise, sums.noise(split, end) / noise
-
-    def variance(contrast: Contrast, wander: Floats) -> Floats:
-        # A window that is noisier than its surroundings is held to its own noise.
-        own = contrast.left_variance * left_noise + contrast.right_variance * right_noise
-        expected = noise + WANDER_MARGIN * (wander[used, columns] - noise)
-        return np.maximum(own, contrast.left_variance + contrast.right_variance) * expected  # type: ignore[no-any-return]
-
+    level = sums.level(start, split, end)
     # Windows of about one length cancel each other's curvature.
     reach = LOPSIDED * np.minimum(split - start, end - split)
-    level = sums.level(start, split, end)
-    start, end = np.maximum(start, split - reach), np.minimum(end, split + reach)
-    edge = sums.edge(start, split, end)
-    edge_variance = variance(edge, yardstick.edge)
+    sides = np.minimum([split - start, end - split], reach)
+    left, right = np.array([sides, np.maximum(sides >> 1, 2)]).swapaxes(0, 1)
+    (edge, halved), (edge_left, _), (edge_right, _) = sums.edge(split - left, split, split + right)
     # On a curve the edge contrast shrinks with its windows; at a step it does not. So claim the lesser of two.
-    halved = sums.edge(split - np.maximum((split - start) // 2, 2), split, split + np.maximum((end - split) // 2, 2))
-    claim = np.where(np.abs(halved.size) < np.abs(edge.size), halved.size, edge.size) * (halved.size * edge.size > 0)
-    by_level, by_edge = (
-        _score(size, spread, noise, len(sums), min_size, _support(size, edge.size, np.sqrt(edge_variance), narrow))
-        for size, spread in ((level.size, variance(level, yardstick.level)), (claim, edge_variance))
-    )
-    by_level[:narrow] /= NARROW_DISCOUNT
-    by_edge[:narrow] /= NARROW_DISCOUNT
-    level_score, edge_score = by_level.max(axis=0), by_edge.max(axis=0)
+    claim = np.where(np.abs(halved) < np.abs(edge), halved, edge) * (halved * edge > 0)
+
+    # From here on, the first axis has the level contrast and then the edge contrast.
+    claims = np.array([level.size, claim])
+    lefts, rights = np.array([[level.left_variance, edge_left], [level.right_variance, edge_right]])
+    expected = noise + WANDER_MARGIN * (np.array(yardstick)[:, used, columns] - noise)
+    # A window that is noisier than its surroundings is held to its own noise.
+    variances = np.maximum(lefts * left_noise + rights * right_noise, lefts + rights) * expected
+    support = _support(claims, edge, np.sqrt(variances[1]), narrow)
+    scores = _score(claims, variances, noise, len(sums), min_size, support)
+    scores[:, :narrow] /= NARROW_DISCOUNT
+    level_score, edge_score = scores.max(axis=1)
     sloped = edge_score > level_score
-    best = np.where(sloped, by_edge, by_level).argmax(axis=0)
-    size = np.where(sloped, edge.size, level.size)[best, columns]
+    best = np.where(sloped, scores[1], scores[0]).argmax(axis=0)
+    size = np.where(sloped, edge, level.size)[best, columns]
     return Evidence(np.maximum(level_score, edge_score), size, widths[best, 0], sloped)
 
 
@@ -94,7 +90,7 @@ def _support(claims: Floats, edges: Floats, errors: Floats, narrow: int) -> Floa
     """From 0 to 1, how fully the edge contrasts bear out the size claimed at each width."""
     direction = np.sign(claims)
     # The least that any width shows, from the usual one to a few beyond the claim's, for a rise and for a fall.
-    last = np.minimum(np.maximum(np.arange(len(claims)) - narrow, 0) + LASTING_DOUBLINGS, len(claims) - narrow - 1)
+    last = np.minimum(np.maximum(np.arange(len(edges)) - narrow, 0) + LASTING_DOUBLINGS, len(edges) - narrow - 1)
     up, down = (np.minimum.accumulate(SLACK * errors[narrow:] + way * edges[narrow:])[last] for way in (1, -1))
     shown = np.minimum(direction * edges, np.where(direction > 0, up, down))
     return np.minimum(np.maximum(shown / (ABRUPT * np.abs(claims) + 1e-150), 0), 1)  # type: ignore[no-any-return]

@@ -18,7 +18,7 @@ PRIOR_WINDOWS = 8
 # Wander that grew from one width to the next is expected to grow again, by this power of that growth.
 PERSISTENCE = 0.8
 # Windows measured at a time, which keeps the temporary arrays in the processor's cache.
-CHUNK = 1 << 14
+CHUNK = 1 << 12
 
 
 class Yardstick(NamedTuple):
@@ -43,15 +43,15 @@ class Wander:
         """The yardstick at each inner bound, from the windows that cross no bound."""
         totals, windows = self._nearby(bounds, self.widths[self.widths < 2 * (bounds[1:] - bounds[:-1]).max(), None])
         weights = PRIOR_WINDOWS + windows / 2  # Windows that overlap by half count half.
-        trust, seen = PRIOR_WINDOWS / weights, totals / 2 / weights
-        measured = np.empty_like(totals)
-        measured[:, 0] = np.maximum(totals[:, 0] / np.maximum(windows[0], 1), self._floor)
-        for row in range(1, len(windows)):
-            narrower = measured[:, row - 1]
-            growth = np.minimum(narrower / measured[:, max(row - 2, 0)], 4) ** PERSISTENCE
+        # A flat row for each width, with both contrasts, is what NumPy is quickest on.
+        trusts, seen = np.concatenate([PRIOR_WINDOWS / weights] * 2, axis=1), np.hstack(list(totals / 2 / weights))
+        measured = [np.maximum(totals[:, 0] / np.maximum(windows[0], 1), self._floor).ravel()] * 2
+        for trust, own in zip(trusts[1:], seen[1:], strict=True):
+            narrower = measured[-1]
+            growth = np.minimum(narrower / measured[-2], 4.0) ** PERSISTENCE
             # Splits were put where they flatten their segments most, so a fall with width is not to be believed.
-            measured[:, row] = np.maximum(trust[row] * narrower * growth + seen[:, row], narrower)
-        return Yardstick(*measured)
+            measured.append(np.maximum(trust * narrower * growth + own, narrower))
+        return Yardstick(*np.array(measured[1:]).reshape(len(windows), 2, -1).swapaxes(0, 1))
 
     def _nearby(self, bounds: Indexes, widths: Indexes) -> tuple[Floats, Floats]:
         """For a column of widths, the summed strength and the number of the windows in the segments near each bound."""

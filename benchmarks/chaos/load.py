@@ -7,6 +7,7 @@ import json
 import random
 import threading
 import time
+from functools import partial
 
 import httpx
 from aiokafka import AIOKafkaProducer
@@ -92,7 +93,9 @@ class KafkaFeed(Feed):
                 if self._producer is None:
                     self._producer = AIOKafkaProducer(bootstrap_servers=self._kafka.address, enable_idempotence=True)
                     await self._producer.start()
-                await asyncio.gather(*[await self._producer.send(self._kafka.input, one) for one in messages])
+                # Across partitions, the many rounds of the history could overtake each other by more than the grace.
+                send = partial(self._producer.send, self._kafka.input, partition=None if self.rounds else 0)
+                await asyncio.gather(*[await send(one) for one in messages])
         except (KafkaError, OSError):
             await self.close()
             return False

@@ -64,7 +64,10 @@ def test_alertmanager_that_was_down_pages_once_for_an_incident_and_later_resolve
 
     alertmanager.start()
     service.start()
-    [page] = (request.json for request in until(lambda: receiver.requests, "a page"))
+    # Alertmanager does not wait to group alerts that began earlier, so it may send a part of the group first.
+    until(lambda: receiver.requests and len(receiver.requests[-1].json["alerts"]) == 3, "a page with every host")
+    page = receiver.requests[-1].json
+    assert {request.json["groupKey"] for request in receiver.requests} == {page["groupKey"]}
     assert (page["status"], page["commonLabels"]["metric"]) == ("firing", "<b>cpu</b>")
     assert sorted(alert["labels"]["host_name"] for alert in page["alerts"]) == ["web-0", "web-1", "web-2"]
     alert = page["alerts"][0]

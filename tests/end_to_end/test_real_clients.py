@@ -154,7 +154,7 @@ def test_kcat_with_each_compression_codec(serve, kafka):
     codecs = ["none", "gzip", "snappy", "lz4", "zstd"]
     for codec in codecs:
         # Enough alike for librdkafka to find compressing worthwhile.
-        lines = [json.dumps({"metric": codec, "timestamp": 1704067200 + i, "value": i}) for i in range(100)]
+        lines = [json.dumps({"metric": codec, "timestamp": 1704067200 + i, "value": i % 7}) for i in range(100)]
         command = [kcat, "-P", "-b", kafka.address, "-t", kafka.input, "-p", "0", "-X", f"compression.codec={codec}"]
         sent = subprocess.run(
             [*command, "-d", "msg"], input="\n".join(lines), text=True, capture_output=True, timeout=60
@@ -163,4 +163,4 @@ def test_kcat_with_each_compression_codec(serve, kafka):
         assert f", {codec if codec != 'none' else 'uncompressed'})" in sent.stderr
 
     for codec in codecs:
-        assert series_with(service, 100, codec)["values"] == list(range(100))
+        assert series_with(service, 100, codec)["values"] == [i % 7 for i in range(100)]

@@ -3,11 +3,13 @@
 import ast
 import contextlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from edm.kernels.linking import PartCompiler, WholeCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,14 +28,19 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    """Python calls one form of a kernel, which is cached. Other kernels take in another, which costs less to make."""
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # The wrapper only costs compile time.
+    part = numba.njit(no_cpython_wrapper=True, pipeline_class=PartCompiler, **options)(function)
+    if part is function:  # As it is under NUMBA_DISABLE_JIT.
+        return function
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        whole = numba.njit(cache=True, pipeline_class=WholeCompiler, **options)(function)
+        _drop_stale_cache(Path(function.__code__.co_filename), Path(whole.stats.cache_path))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        return cast(Function, numba.njit(**options)(function))
-    if compiled is not function:  # As it is under NUMBA_DISABLE_JIT.
-        _drop_stale_cache(Path(function.__code__.co_filename), Path(compiled.stats.cache_path))
-    return cast(Function, compiled)
+        whole = numba.njit(pipeline_class=WholeCompiler, **options)(function)
+    both: Any = update_wrapper(partial(whole), function)
+    both.part, both._numba_type_ = part, numba.typeof(part)  # A type holds its function only weakly.
+    return cast(Function, both)
 
 
 @cache

@@ -32,7 +32,7 @@ def edm_x(values: Floats, options: Options) -> tuple[Scan, Trials]:
     ranks, ordered = rank(values)
     best = scan.search(ranks, ordered, options.min_size, 0.0, False)
     fixed = (ranks, ordered, options.min_size, best.statistic, options.block, options.seed)
-    return best, partial(permutation.run_trials, *fixed)
+    return best, lambda first, past: permutation.run_trials(*fixed, first, past).tolist()
 
 
 def edm(values: Floats, options: Options, tail: bool) -> tuple[Scan, Trials]:

@@ -1,5 +1,7 @@
 """Seeded permutations, and the trials of EDM-X's test. `significance` counts them."""
 
+import math
+
 import numpy as np
 
 from edm.kernels.jit import inline_kernel, kernel
@@ -20,10 +22,42 @@ def run_trials(
     weak on two levels with no noise in about equal shares: their shuffled medians flip between the levels.
     """
     shuffled, hits = np.empty(len(ranks), np.int32), np.empty(past - first, np.int32)
+    low, high = _middle(ordered, math.sqrt(4 * statistic / len(ranks)) * TIE**2)
     for trial in range(first, past):
         shuffle(ranks, block, seed, trial, shuffled)
-        hits[trial - first] = reaches(shuffled, ordered, min_size, statistic * TIE)
+        possible = _strays(shuffled, low, high, min_size)
+        hits[trial - first] = possible and reaches(shuffled, ordered, min_size, statistic * TIE)
     return hits
+
+
+@inline_kernel
+def _middle(ordered: Floats, width: float) -> tuple[int, int]:
+    """The first rank and the last of a range of values narrower than `width`, with the fewest on its fuller side.
+
+    No split weighs more than a quarter of the count, so two medians in that range cannot reach the statistic.
+    """
+    low, high, last = len(ordered), -1, -1
+    for first in range(len(ordered)):
+        while last + 1 < len(ordered) and ordered[last + 1] - ordered[first] < width:
+            last += 1
+        if last >= first and max(first, len(ordered) - 1 - last) < max(low, len(ordered) - 1 - high):
+            low, high = first, last
+    return low, high
+
+
+@inline_kernel
+def _strays(ranks: Ints, low: int, high: int, min_size: int) -> bool:
+    """Whether half of some slice of `min_size` or more lies below `low`, or half above `high`. It takes one pass."""
+    below = above = most_below = most_above = 0  # Leads: of the last `min_size`, and the best of what is before them.
+    for i in range(len(ranks)):
+        below, above = below + 2 * (ranks[i] < low) - 1, above + 2 * (ranks[i] > high) - 1
+        if i >= min_size:
+            was_below, was_above = 2 * (ranks[i - min_size] < low) - 1, 2 * (ranks[i - min_size] > high) - 1
+            below, above = below - was_below, above - was_above
+            most_below, most_above = max(most_below + was_below, 0), max(most_above + was_above, 0)
+        if i + 1 >= min_size and max(below + most_below, above + most_above) >= 0:
+            return True
+    return False
 
 
 @kernel

@@ -6,12 +6,14 @@ from numpy.typing import NDArray
 from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, Ints
 from edm.stream.decide.candidates import (
+    FLAP_VIEW,
     SHIFT_VIEW,
     SOUND,
     SPREAD_VIEW,
     VIEWS,
     Candidate,
     examine,
+    level_flapped,
     level_jumps,
     spread_differs,
 )
@@ -74,6 +76,7 @@ def advance(
                     objection, candidate = examine(series, view)
                     if objection == SOUND:
                         return i, candidate, news
+                    _put_off(series, view, candidate.samples - candidate.split)
         if news.test != NOTHING:
             return i, no_candidate, news
     return len(rows), no_candidate, NO_NEWS
@@ -83,7 +86,7 @@ def advance(
 def _look(series: Series, alerting: bool) -> News:
     look(series)
     if alerting:
-        news = find_news(series, hour_of(series, series.look_times[1])[0] != series.hour)
+        news = find_news(series, hour_of(series, series.look_times[1])[0])
         if news.test == NOTHING or not is_old(series, news):
             return news
         note_news(series, news, np.bool_(True))  # type: ignore[arg-type]
@@ -104,6 +107,8 @@ def _take(series: Series, time: int, value: float) -> None:
 @inline_kernel
 def _exam_due(series: Series, view: int) -> bool:
     """A shift is examined at once. The spread is in no hurry, and with long windows neither is a shift."""
+    if view == FLAP_VIEW:
+        return level_flapped(series)
     if series.until_exam[view] > 0:
         series.until_exam[view] -= 1
         return False
@@ -114,6 +119,14 @@ def _exam_due(series: Series, view: int) -> bool:
         due = level_differs(series) if view == SHIFT_VIEW else level_jumps(series)
         series.until_exam[view] = series.capacity // 256
     return due
+
+
+@inline_kernel
+def _put_off(series: Series, view: int, length: int) -> None:
+    """The next sample is likeliest to tip a change that is just `min_size` long. No wait would delay a new one."""
+    if view != FLAP_VIEW:
+        wait = min(abs(length - series.min_size), series.min_size) // 2
+        series.until_exam[view] = max(series.until_exam[view], wait)
 
 
 @inline_kernel

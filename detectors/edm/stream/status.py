@@ -21,30 +21,30 @@ def status_of(row: Row, policy: Policy, limits: Thresholds) -> Status:
     """Leaves the row as it is."""
     row = row.copy()
     series = record(row)
-    if not series["indexed"]:
+    if not series.indexed:
         sliding.reindex(series)
-    samples, warm_up = int(series["samples"]), int(series["warm_up"])
+    samples, warm_up = series.samples, series.warm_up
     if samples < warm_up:
         return Status(False, f"warming up: {samples} of {warm_up} samples", samples)
-    if series["declared_hours"] > 0 and not series["cycle_hours"]:
+    if series.declared_hours > 0 and not series.cycle_hours:
         return Status(False, f"learning the declared cycle ({policy.cycle}): it needs one whole period", samples)
 
     level = median(window(row)[1][-policy.min_size :])
-    period = int(series["cycle_hours"]) * int(series["hour_length"])
+    period = series.cycle_hours * series.hour_length
     smallest = max(
-        abs(units.size_at(series, level, SURE * min(smallest_changes(series)) if series["unit"] else 0.0)),
-        ROUNDING * max(abs(level), 2 * float(series["unit"]), ROUNDING * (not series["unit"] and not level)),
+        abs(units.size_at(series, level, SURE * min(smallest_changes(series)) if series.unit else 0.0)),
+        ROUNDING * max(abs(level), 2 * series.unit, ROUNDING * (not series.unit and not level)),
         policy.min_change,
         units.finite(policy.min_relative_change * abs(level)),
     )
-    regime, needed = int(series["regime"]), 2 * policy.min_size
+    regime, needed = series.regime, 2 * policy.min_size
     return Status(
         alerting=regime >= needed,
         reason="watching" if regime >= needed else f"settling after a change: {regime} of {needed} samples",
         samples=samples,
         cycle=CYCLE_NAMES.get(period, policy.cycle) if period else None,
-        trend_per_hour=units.size_at(series, level, float(series["slope"]) * HOUR),
-        noise=abs(units.size_at(series, level, float(series["noise"]))),
+        trend_per_hour=units.size_at(series, level, series.slope * HOUR),
+        noise=abs(units.size_at(series, level, series.noise)),
         level=level,
         smallest_change=smallest,
         statistic=running_statistic(series, policy) if regime >= needed else None,
@@ -54,8 +54,8 @@ def status_of(row: Row, policy: Policy, limits: Thresholds) -> Status:
 
 def running_statistic(series: Series, policy: Policy) -> float:
     """EDM-X's from the heaps' medians, and head's or tail's from the trees' median distances."""
-    noise = max(float(series["noise"]), float(series["grain"]))
-    weight = policy.min_size * (1 - policy.min_size / int(series["regime"]))
+    noise = max(series.noise, series.grain)
+    weight = policy.min_size * (1 - policy.min_size / series.regime)
     if policy.algorithm == "edm-x":
         return weight * ((sliding.recent_median(series) - sliding.baseline_median(series)) / noise) ** 2
     leaves = sliding.between_leaf(series), sliding.baseline_leaf(series), sliding.recent_leaf(series)

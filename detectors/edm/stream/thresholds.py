@@ -37,7 +37,7 @@ class Thresholds(NamedTuple):
     patience: float = 0.4
     """No habit excuses a change that has lasted this share of the window."""
     clean_step: float = 8.0
-    """Nor does habit or wander excuse a step of this size that has lasted twice `min_size`."""
+    """Nor does habit or wander excuse a step of this size between two levels that lasted twice `min_size`."""
 
     # Its shape, and its harmless explanations.
     decisive: float = 4.0
@@ -68,6 +68,9 @@ class Thresholds(NamedTuple):
     """Against the same time of day, of which there are only nine."""
     hourly_furthest: float = 1.3
     """It must also be this many times as far from the usual as the series has been at any time of day."""
+    new_step: float = 0.75
+    like_step: float = 0.6
+    """A step by this share is new at any level, where no other of late had this part of its size."""
     daily_widths: float = 0.37
     drift_share: float = 2.0
     drift_widths: float = 2.0

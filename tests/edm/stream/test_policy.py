@@ -99,6 +99,6 @@ def test_the_permutation_test_decides(monkeypatch):
 
 
 def test_thresholds_reach_the_kernels():
-    bank = Bank(Thresholds(least_shift=20, gaps=20, daily_gaps=20))
+    bank = Bank(Thresholds(least_shift=20, clean_step=20, gaps=20, daily_gaps=20))
     found = feed(bank, bank.add(Policy()), clock(N), UP_THEN_DOWN)
     assert [each.timestamp for each in found] == [clock(N)[1000]]

@@ -166,7 +166,7 @@ def test_a_series_that_is_born_climbing_from_nothing_is_quiet(interval, scatter)
 def test_every_flap_is_an_event(seed):
     values = on_and_off(np.random.default_rng(seed))
     flaps = np.flatnonzero(np.abs(np.diff(values)) > 5) + 1
-    assert len(set(flaps) & set(places(values))) >= 0.9 * len(flaps)
+    assert len(set(flaps) & set(places(values, cycle="none"))) >= 0.95 * len(flaps)
 
 
 @pytest.mark.parametrize("first_hour", range(0, 24, 4))

@@ -3,6 +3,9 @@
 One test serves three views: the level against the whole baseline, the level against the baseline's tail, which finds
 a jump in a series that drifts, and the spread. The change must have lasted and still hold, be large against the series'
 noise and against its wander, have no precedents, and be one that independent samples would not show by chance.
+
+Flapping is a habit, but each flap is a change. So in a fourth view, a clean step that has lasted twice as long needs
+nothing of the series' past.
 """
 
 import math
@@ -27,10 +30,9 @@ from edm.stream.window.sliding import (
     recent_median,
 )
 
-SHIFT_VIEW, JUMP_VIEW, SPREAD_VIEW = VIEWS = (0, 1, 2)
+SHIFT_VIEW, JUMP_VIEW, SPREAD_VIEW, FLAP_VIEW = VIEWS = (0, 1, 2, 3)
 
-JUMP_IN_MIN_SIZES = 3
-
+JUMP_IN_MIN_SIZES, FLAP_IN_MIN_SIZES = 3, 4
 
 OBJECTIONS = (
     "",
@@ -63,23 +65,25 @@ class Candidate(NamedTuple):
 @kernel
 def examine(series: Series, view: int) -> tuple[int, Candidate]:
     """The regime's best split in this view, and the first of the OBJECTIONS to it. Needs 2·`min_size` samples."""
-    count = JUMP_IN_MIN_SIZES * series.min_size if view == JUMP_VIEW else series.regime + 0
+    count = series.regime + 0
+    if view in (JUMP_VIEW, FLAP_VIEW):
+        count = min(count, (JUMP_IN_MIN_SIZES if view == JUMP_VIEW else FLAP_IN_MIN_SIZES) * series.min_size)
     residuals = np.empty(count, np.float64)
     for i in range(count):
         residuals[i] = residuals_of(series)[slot_of(series, count - 1 - i)]
     values = spread_signal(series, residuals) if view == SPREAD_VIEW else residuals
-    split, before, after = locate(values, series.min_size + 0)
+    split, before, after = locate(values, series.min_size * (1 + (view == FLAP_VIEW)))
     objection, noise, error = _object_to_length(series, view, values, split, before, after), 0.0, 0.0
     if objection == SOUND:
         objection, noise, error = _object_to_size(series, view, values, split)
-    return objection, Candidate(view, count, split, before, after, noise, error)
+    return objection, Candidate(JUMP_VIEW if view == FLAP_VIEW else view, count, split, before, after, noise, error)
 
 
 @inline_kernel
 def _object_to_length(series: Series, view: int, values: Floats, split: int, before: float, after: float) -> int:
     limits, length = thresholds_of(series), len(values) - split
     # Bursts of noise are commoner than bursts of level, and a shift should be seen first.
-    shortest = series.min_size * (1 + (view == SPREAD_VIEW))
+    shortest = series.min_size * (1 + (view >= SPREAD_VIEW))
     lull = view == SPREAD_VIEW and after < before
     if length < shortest or (lull and length < min(limits.lull * series.min_size, series.capacity // 2)):
         return TOO_SHORT
@@ -98,15 +102,14 @@ def _object_to_size(series: Series, view: int, values: Floats, split: int) -> tu
     noise = max(noise_before, noise_after)
     change = level_of(values[split:], min(noise_before, noise_after)) - level_of(values[:split], noise_before)
     least = limits.least_spread if of_spread else limits.least_shift * noise_before
+    least = limits.clean_step * noise if view == FLAP_VIEW else least
     if abs(change) <= max(strict * least, 0.0 if of_spread else series.resolution):
         return IN_NOISE, noise, 0.0
     shortfall = strict * limits.plain_shift * noise_before / abs(change)
     if not of_spread and length < min(series.min_size * shortfall**3, limits.patience * series.capacity):
         return NO_HURRY, noise, 0.0
     independent = LEVEL_ERROR * math.sqrt(noise_before * noise_before / split + noise_after * noise_after / length)
-    usual, habitual = _past(series, view, split, length, change, noise_before)
-    if view == JUMP_VIEW and length >= 2 * series.min_size and abs(change) > limits.clean_step * noise:
-        usual, habitual = 0.0, False  # Flapping is a habit, but each flap is a change.
+    usual, habitual = (0.0, False) if view == FLAP_VIEW else _past(series, view, split, length, change, noise_before)
     error = max(usual, independent)
     if habitual:
         return HABITUAL, noise, error
@@ -140,12 +143,20 @@ def level_jumps(series: Series) -> bool:
     if series.regime <= JUMP_IN_MIN_SIZES * series.min_size:
         return False
     gap = leaf_of(series, recent_median(series), baseline_median(series))
-    if gap > series.jump_trigger - LEAVES_AN_OCTAVE / 2 and between_leaf(series) > series.jump_trigger:
-        return True
-    if abs(recent_median(series) - baseline_median(series)) <= series.noise:
+    return gap > series.jump_trigger - LEAVES_AN_OCTAVE / 2 and between_leaf(series) > series.jump_trigger  # type: ignore[no-any-return]
+
+
+@inline_kernel
+def level_flapped(series: Series) -> bool:
+    """Whether the series stepped to where it is 2·`min_size` samples ago, or one or two more."""
+    if series.regime < JUMP_IN_MIN_SIZES * series.min_size:
         return False
-    clean = LEAVES_AN_OCTAVE * math.log2(thresholds_of(series).clean_step)
-    return gap > max(recent_leaf(series), baseline_leaf(series)) + clean - LEAVES_AN_OCTAVE / 2
+    residuals, age, now = residuals_of(series), 2 * series.min_size, recent_median(series)
+    a, b, c = residuals[slot_of(series, age)], residuals[slot_of(series, age + 2)], residuals[slot_of(series, age + 4)]
+    before, clean = np.float64(max(min(a, b), min(max(a, b), c))), thresholds_of(series).clean_step
+    if clean / 2 * abs(residuals[slot_of(series, age - 1)] - now) >= abs(before - now):
+        return False
+    return leaf_of(series, before, now) > recent_leaf(series) + LEAVES_AN_OCTAVE * math.log2(clean / 2)  # type: ignore[no-any-return]
 
 
 @inline_kernel

@@ -22,7 +22,7 @@ def decide(row: Row, policy: Policy, limits: Thresholds, candidate: Candidate, n
     """What to report: a new breakout, or an earlier one that has proved major. Either argument may be empty."""
     if candidate.split:
         evidence = Evidence.gather(row, policy, limits, candidate)
-        evidence.series["until_exam"][candidate.view] = policy.min_size // 4
+        evidence.series.until_exam[candidate.view] = min(evidence.length // 4, policy.min_size)
         verdict = weigh(evidence)
         if isinstance(verdict, Confirmation):
             return _accept(evidence, verdict)
@@ -44,9 +44,9 @@ def weigh(evidence: Evidence) -> Held | Confirmation:
 def _learn(evidence: Evidence, held: Held) -> None:
     series = evidence.series
     if held.refit:
-        series["until_refit"] = 0
+        series.until_refit = 0
     if held.refit_cycle:
-        series["fitted_hour"] = series["first_hour"]
+        series.fitted_hour = series.first_hour
     if held.slope is not None:
         set_slope(series, held.slope)
     if held.went_on is not None:
@@ -69,9 +69,9 @@ def _accept(evidence: Evidence, confirmation: Confirmation) -> LiveBreakout | No
         return announce(series, policy, breakout, undone, reason)
     restart_after(evidence, start, undone)
     news = NO_NEWS
-    if series["filled"] >= look_size(series):  # At once, so that most major breakouts are major from the start.
+    if series.filled >= look_size(series):  # At once, so that most major breakouts are major from the start.
         look(series)
-        news = find_news(series, False)
+        news = find_news(series, series.hour)
     new = (
         its_breakout(series, news) and not is_old(series, news) and not severity.may_be_its_habit(series, news, finding)
     )

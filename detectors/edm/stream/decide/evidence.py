@@ -91,7 +91,7 @@ class Evidence:
     @cached_property
     def margin(self) -> float:
         """By how much one fit must beat another to be believed."""
-        noise = max(self.candidate.noise, float(self.series["resolution"]))
+        noise = max(self.candidate.noise, self.series.resolution)
         return self.limits.decisive * noise * math.sqrt(self.correlation)
 
     def step_in(self, values: Floats) -> float:
@@ -161,7 +161,7 @@ class Evidence:
         """In the metric's unit. On a cycle or a trend, `before` is where the new samples would have been."""
         series, old_end = self.series, max(old_end, self.min_size // 2)
         after = median(self.values[new_start:])
-        if not ((series["cycle_hours"] or series["slope"]) if modelled is None else modelled):
+        if not ((series.cycle_hours or series.slope) if modelled is None else modelled):
             return median(self.values[:old_end]), after
         change = median(self.residuals[new_start:]) - median(self.residuals[:old_end])
         before, lowest = units.moved(series, after, -change), float(self.values.min())

@@ -28,7 +28,7 @@ def follow_up(row: Row, policy: Policy, limits: Thresholds, news: News) -> LiveB
     if severity.may_be_its_habit(series, news, known or finding):
         return None
     if known:
-        too_soon = news.lag and series["newest"] - known.time < FEWEST_HOURS * series["hour_length"]
+        too_soon = news.lag and series.newest - known.time < FEWEST_HOURS * series.hour_length
         return None if too_soon else escalate(series, policy, known, news)
     if finding is None or finding.p_value > limits.level or policy.ignores(finding.before, finding.after):
         return None
@@ -38,7 +38,7 @@ def follow_up(row: Row, policy: Policy, limits: Thresholds, news: News) -> LiveB
     undone = recent_breakouts.latest_of_level(series) if news.test == RETURN else None
     recent_breakouts.absorb(series, finding.time, news.up)
     breakout = remember(series, policy, finding, undone)
-    if (lasted := int((window(row)[0] >= finding.time).sum())) < series["regime"]:
+    if (lasted := int((window(row)[0] >= finding.time).sum())) < series.regime:
         restart(series, lasted, ramp=breakout.change if finding.kind == RAMP and not finding.slow else 0.0)
     return announce(series, policy, breakout, undone, None if undone else news)
 
@@ -50,7 +50,7 @@ def its_breakout(series: Series, news: News) -> RecentBreakout | None:
         return last
     if last is None or news.lag or news.test in (NOTHING, RETURN):
         return None
-    since = series["zeros_since"] if news.test == ZEROS else reach_of(series)
+    since = series.zeros_since if news.test == ZEROS else reach_of(series)
     most = abs(last.change) >= abs(news.level / 2 - last.before / 2)
     return (
         last
@@ -66,8 +66,8 @@ def _same_change(series: Series, news: News, finding: Finding | None) -> RecentB
     """A breakout of the last days, or of the last cycle, that a finding only repeats or adds little to."""
     if news.test in (RETURN, ZEROS):
         return None
-    now, hour = int(series["newest"]), int(series["hour_length"])
-    oldest = now - max(2 * HOURS_A_DAY, 2 * news.lag, int(series["cycle_hours"])) * hour
+    now, hour = series.newest, series.hour_length
+    oldest = now - max(2 * HOURS_A_DAY, 2 * news.lag, series.cycle_hours) * hour
     for one in recent_breakouts.entries(series):
         if one.kind == SPREAD or (one.change > 0) != news.up or one.time < oldest or one.is_recovery:
             continue
@@ -75,7 +75,7 @@ def _same_change(series: Series, news: News, finding: Finding | None) -> RecentB
             same = one.standing and abs(one.change) >= abs(news.level - news.edge)
         else:
             size = abs(finding.after - finding.before)
-            near = max(finding.slow * 2 * hour, now - time_at(series, int(series["min_size"])))
+            near = max(finding.slow * 2 * hour, now - time_at(series, series.min_size))
             begins_with = abs(one.time - finding.time) <= near
             most_of_it = one.time >= finding.time - near and (one.kind == RAMP or abs(one.change) >= size / 2)
             adds_little = abs(one.change) >= 2 * min(size, abs(finding.after - one.before - one.change))

@@ -33,7 +33,7 @@ def forming(row: Row, policy: Policy, limits: Thresholds) -> str | None:
     objection, candidate = examine(series, SHIFT_VIEW)
     residuals = regime_residuals(series)
     least = strictness(series) * limits.least_shift
-    if objection in (TOO_SHORT, TOO_OLD, OVER) or abs(candidate.after - candidate.before) <= least * series["noise"]:
+    if objection in (TOO_SHORT, TOO_OLD, OVER) or abs(candidate.after - candidate.before) <= least * series.noise:
         split, before, after = locate(residuals, FEWEST)
         candidate = Candidate(SHIFT_VIEW, len(residuals), split, before, after, 0.0, 0.0)
         objection, least = TOO_SHORT, PLAIN_TO_SEE

@@ -30,11 +30,11 @@ def find_split(row: Row, policy: Policy, limits: Thresholds, news: News) -> Evid
     if news.lag:
         times, values, past = _hours(series, news.lag)
         times, values, signal = times[-4 * news.lag :], values[-4 * news.lag :], past[-4 * news.lag :]
-        earliest = int(times[-1]) - 2 * news.lag * int(series["hour_length"])
+        earliest = int(times[-1]) - 2 * news.lag * series.hour_length
     else:
         times, values = window(row)
         signal, earliest = scaled_over(series, values), 0 if news.test == ZEROS else reach_of(series)
-        signal -= cycle_over(series, times) if series["cycle_hours"] else 0.0
+        signal -= cycle_over(series, times) if series.cycle_hours else 0.0
     last = recent_breakouts.latest_of_level(series)
     if last and news.lag and abs(last.change) < abs(news.level - news.edge) / 2:
         last = None  # Too small to matter on this scale.
@@ -46,12 +46,14 @@ def find_split(row: Row, policy: Policy, limits: Thresholds, news: News) -> Evid
         return None
 
     if news.test == ZEROS:
-        split = len(times) - int(series["zeros"])
+        split = len(times) - series.zeros
     elif news.lag or news.test == TIME_OF_DAY:
-        levels = _levels(sign * signal, first, shortest, news.lag == HOURS_A_DAY)
-        split = _last_rise(_shares(sign * signal, *levels), first, shortest, limits)
-        if news.lag and news.test != RETURN and _habitual(sign * past, len(times) - split, *levels, limits):
-            return None
+        ratios, daily = sign * _as_ratios(series, values, signal, first), news.lag == HOURS_A_DAY
+        split = _last_rise(_shares(ratios, *_levels(ratios, first, shortest, daily)), first, shortest, limits)
+        if news.lag and news.test != RETURN and split <= len(times) - shortest:
+            levels = _levels(sign * signal, first, shortest, daily)
+            if _habitual(sign * past, len(times) - split, *levels, limits):
+                return None
     else:
         split = _lasting_rise(sign * values, first, shortest, sign * news.edge, sign * news.level, limits)
     if not first <= split <= len(times) - shortest:
@@ -77,7 +79,7 @@ def measure(evidence: Evidence, news: News) -> Finding | None:
     ranked = np.minimum(sign * values, sign * news.level) if by_value else sign * evidence.residuals
     if (news.test != ZEROS and rank_score(ranked, split) < needed) or _usual_day(evidence, news):
         return None
-    modelled = bool(news.lag or series["cycle_hours"])
+    modelled = bool(news.lag or series.cycle_hours)
     if by_value and (sparse or not news.level or sign * evidence.change <= 0):
         signal, modelled = scaled_over(series, values), False
         if sparse:  # The median of running means moves when rare values get commoner.
@@ -105,9 +107,9 @@ def measure(evidence: Evidence, news: News) -> Finding | None:
 def _usual_day(evidence: Evidence, news: News) -> bool:
     """Whether the last day fits the cycle, if an hour early or late. A clock change moves a day's median."""
     series, times = evidence.series, evidence.times
-    if news.lag != HOURS_A_DAY or not series["cycle_hours"] or news.test == RETURN:
+    if news.lag != HOURS_A_DAY or not series.cycle_hours or news.test == RETURN:
         return False
-    levels, hour = scaled_over(series, evidence.values), int(series["hour_length"])
+    levels, hour = scaled_over(series, evidence.values), series.hour_length
     usual = median((levels - cycle_over(series, times))[: evidence.split])
     misfit = min(
         np.abs(levels - usual - cycle_over(series, times + move))[evidence.split :].mean() for move in (-hour, hour)
@@ -124,15 +126,23 @@ def _hours(series: Series, lag: int) -> tuple[Times, Floats, Floats]:
     """The last days' hourly medians, and the same scaled and without their cycle."""
     times, values = hourly_medians(series)
     times, values = times[-PRECEDENT_HOURS - 2 * lag :], values[-PRECEDENT_HOURS - 2 * lag :]
-    levels, hours = scaled_over(series, values), (times - times[-1]) // int(series["hour_length"])
+    levels, hours = scaled_over(series, values), (times - times[-1]) // series.hour_length
     earlier = hours <= -2 * lag
-    if series["cycle_hours"] > HOURS_A_DAY:
+    if series.cycle_hours > HOURS_A_DAY:
         levels -= cycle_over(series, times)
     elif earlier.sum() >= 3 * HOURS_A_DAY:  # A daily profile may have taken in part of a slow change.
         for hour in range(HOURS_A_DAY):
             same = hours % HOURS_A_DAY == hour
             levels[same] -= median(levels[same & earlier] if (same & earlier).any() else levels[earlier])
     return times, values, levels
+
+
+def _as_ratios(series: Series, values: Floats, signal: Floats, first: int) -> Floats:
+    """Where a cycle is scaled, its nights hardly move. As ratios to what was expected, all hours move alike."""
+    if series.log or values.min() <= 0:
+        return signal
+    expected = values / 2 - (signal - median(signal[:first])) * series.unit
+    return np.log(values / 2) - np.log(expected) if expected.min() > 0 else signal
 
 
 def _levels(signal: Floats, first: int, shortest: int, daily: bool) -> tuple[float, float]:

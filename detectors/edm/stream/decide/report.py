@@ -22,7 +22,7 @@ def remember(series: Series, policy: Policy, finding: Finding, undone: RecentBre
         change=change,
         reported=policy.direction in ("both", "up" if change > 0 else "down"),
         standing=undone is None,
-        detected_at=int(series["newest"]),
+        detected_at=series.newest,
         reverts_time=named.time if named else 0,
         reverts_kind=named.kind if named else 0,
         minor=True,
@@ -43,10 +43,10 @@ def announce(
         if breakout.is_recovery:  # So that whoever heard of the one hears of the other.
             reason = "back from a major breakout"
         if breakout.kind != SPREAD:  # That trouble is over, so the next is another.
-            series["news_levels"][int(undone.change > 0)] = math.nan
+            series.news_levels[int(undone.change > 0)] = math.nan
     major = bool(reason) if policy.severity == "auto" else policy.severity == "major"
     if major:
-        recent_breakouts.amend(series, breakout._replace(minor=False))
+        recent_breakouts.amend(series, _made_major(series, breakout))
     if major != bool(reason):
         reason = f"{policy.severity} by its rule"
     reason = reason or severity.why_minor(series, policy, breakout)
@@ -57,16 +57,23 @@ def escalate(series: Series, policy: Policy, breakout: RecentBreakout, news: New
     """The breakout once more, if this news makes it major."""
     if not (reason := _why_major(series, breakout, news)) or not breakout.minor or policy.severity != "auto":
         return None
-    further = breakout.kind == RAMP and not series["cycle_hours"] and (news.level > breakout.after) == news.up
-    breakout = breakout._replace(minor=False, after=news.level if further else breakout.after, new_by=NOTHING)
+    further = breakout.kind == RAMP and not series.cycle_hours and (news.level > breakout.after) == news.up
+    breakout = _made_major(series, breakout)._replace(after=news.level if further else breakout.after, new_by=NOTHING)
     recent_breakouts.amend(series, breakout)
-    return _as_result(breakout, policy, reason, int(series["newest"]))
+    return _as_result(breakout, policy, reason, series.newest)
+
+
+def _made_major(series: Series, breakout: RecentBreakout) -> RecentBreakout:
+    """One that goes back on a breakout of long ago is a trouble of its own, and stands until it is undone."""
+    latest = recent_breakouts.entries(series)[0].time == breakout.time
+    return breakout._replace(minor=False, standing=breakout.standing or (latest and not breakout.is_recovery))
 
 
 def _why_major(series: Series, breakout: RecentBreakout, news: News) -> str | None:
     """News counts once its breakout has lasted `major_after`. Until then, the breakout keeps it."""
     if not _has_lasted(series, breakout):
-        recent_breakouts.amend(series, breakout._replace(new_by=news.test))
+        if news.test != LASTED:
+            recent_breakouts.amend(series, breakout._replace(new_by=news.test))
         return None
     note_news(series, news, False)
     if breakout.new_by:
@@ -77,10 +84,10 @@ def _why_major(series: Series, breakout: RecentBreakout, news: News) -> str | No
 def _has_lasted(series: Series, breakout: RecentBreakout) -> bool:
     """By its newest sample on the new side, since a look's median lingers after a burst has ended."""
     middle, up = breakout.before / 2 + breakout.after / 2, breakout.change > 0
-    for age in range(int(series["min_size"])):
+    for age in range(series.min_size):
         if (value_at(series, age) > middle) == up:
             break
-    return bool(time_at(series, age) - breakout.time >= series["major_after"])
+    return bool(time_at(series, age) - breakout.time >= series.major_after)
 
 
 def _as_result(breakout: RecentBreakout, policy: Policy, reason: str, major_at: int | None) -> LiveBreakout | None:

@@ -17,7 +17,7 @@ from edm.stream.window.residuals import LARGEST
 def restart_after(evidence: Evidence, start: int, undone: RecentBreakout | None) -> None:
     """Begin the regime of a change of level."""
     series, (before, after), split = evidence.series, evidence.figures, evidence.split
-    if 0 <= after < before / 2 and not series["log"] and (noise := noise_of(evidence.residuals[:split])):
+    if 0 <= after < before / 2 and not series.log and (noise := noise_of(evidence.residuals[:split])):
         # Where the noise fell with the level, so has the wander.
         rescale_wander(series, min(max(after / before, noise_of(evidence.residuals[split:]) / noise), 1.0))
     brief = start <= evidence.limits.settling * evidence.min_size
@@ -32,21 +32,21 @@ def restart(series: Series, length: int, ramp: float = 0.0, burst: Sequence[floa
 
     `ramp` has the sign of a change that is still going on. `burst` is noted as the wander of the regime that ends.
     """
-    min_size = int(series["min_size"])
+    min_size = series.min_size
     length = max(length, min_size)
-    of_the_change = min(-(-length // (min_size // 2)), series["block_count"])
-    series["block_count"] -= of_the_change
-    series["block_head"] = (series["block_head"] - of_the_change) % BLOCKS
+    of_the_change = min(-(-length // (min_size // 2)), series.block_count)
+    series.block_count -= of_the_change
+    series.block_head = (series.block_head - of_the_change) % BLOCKS
     for offset in (*burst, 0.0) if burst else ():
         wander.note(series, offset, 0)
     # A ramp that outlasts the window is a trend.
-    series["ramping"] = np.sign(ramp) * (series["capacity"] // min_size)
-    series["regime"], series["indexed"] = length, False
+    series.ramping = int(np.sign(ramp)) * (series.capacity // min_size)
+    series.regime, series.indexed = length, False
     refit(series)
 
 
 def rescale_wander(series: Series, ratio: float) -> None:
     """The noise has changed by `ratio`, so the level will wander by as much more or less."""
     if 0 < ratio < LARGEST:
-        series["level_blocks"] = np.clip(series["level_blocks"].astype(np.float64) * ratio, -LARGEST, LARGEST)
-        series["usual_noise"] *= ratio
+        series.level_blocks[:] = np.clip(series.level_blocks.astype(np.float64) * ratio, -LARGEST, LARGEST)
+        series.usual_noise *= ratio

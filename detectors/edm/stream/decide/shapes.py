@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edm.kernels.jit import kernel
-from edm.kernels.order_statistics import Floats, median
+from edm.kernels.order_statistics import Floats, median, prefix_medians, rank
 
 GRID = 24
 """Where a ramp starts and ends is sought among this many places each."""
@@ -37,19 +37,24 @@ def fit_ramp(values: Floats, split: int, shortest: int) -> Ramp:
     reach = 2 * (count - split) + shortest
     stride, end_stride = max(reach // GRID, 1), max((count - split) // (GRID // 2), 1)
     starts = np.arange(split, max(split - reach, 0) - 1, -stride)
-    lows = np.empty(len(starts), np.float64)
+    ranks, ordered = rank(values)
+    lows, leads = np.empty(count + 1, np.float64), np.empty(len(starts), np.float64)
+    prefix_medians(ranks, ordered, lows)
     for i in range(len(starts)):
-        lows[i] = median(values[: max(starts[i], 3)])
+        lows[starts[i]] = lows[max(starts[i], 3)]
+        leads[i] = cost_of(values[: starts[i]], count, count, lows[starts[i]], 0.0)
     best = Ramp(split, split, 0.0, 0.0, np.inf)
     for end in range(count - 1, split - 1, -end_stride):
         # With no plateau yet, the last few samples give the height of the line at their middle.
         tail = max(count - end, 5)
         top, middle = median(values[count - tail :]), count - (tail + 1) / 2
         for i in range(len(starts)):
-            start, low = starts[i], lows[i]
+            start, low = starts[i], lows[starts[i]]
             if end - start >= shortest and middle >= start:
                 high = low + (top - low) * max((end - start + 1) / (middle - start + 1), 1.0)
-                cost = cost_of(values, start, end, low, high)
+                cost, rise, at = leads[i], (high - low) / (end - start + 1), start
+                while at < count and cost < best.cost:
+                    cost, at = cost + abs(values[at] - (low + rise * (min(at, end) - start + 1))), at + 1
                 if cost < best.cost:
                     best = Ramp(start, end, low, high, cost)
     return best

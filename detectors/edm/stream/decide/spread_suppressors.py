@@ -30,7 +30,7 @@ def noise_follows_cycle(evidence: Evidence) -> Held | None:
     split, ratio = evidence.split, evidence.spread_ratio
     before, after = abs(median(evidence.values[:split])), abs(median(evidence.values[split:]))
     follows = after >= before * math.sqrt(ratio) if ratio > 1 else after <= before * math.sqrt(ratio)
-    return Held("its noise follows its cycle") if evidence.series["cycle_hours"] and follows else None
+    return Held("its noise follows its cycle") if evidence.series.cycle_hours and follows else None
 
 
 def familiar_noise(evidence: Evidence) -> Held | None:
@@ -40,7 +40,7 @@ def familiar_noise(evidence: Evidence) -> Held | None:
     if len(alike) == 1 or recent_breakouts.undone_by(series, True, *evidence.figures):  # Once is not a habit.
         return None
     old, new = (noise_byte(noise_of(part)) for part in np.split(evidence.residuals, [evidence.split]))
-    past = series["noise_history"][min(2 + evidence.length // (4 * evidence.min_size), NOISE_MEMORY) :].astype(np.int64)
+    past = series.noise_history[min(2 + evidence.length // (4 * evidence.min_size), NOISE_MEMORY) :].astype(np.int64)
     if new == old or np.sum((past[past != NO_NOISE] - old) / (new - old) >= evidence.limits.like_size) < LONG_BEFORE:
         return None
     return Held(f"it has been this {'noisy' if wider else 'calm'} before")

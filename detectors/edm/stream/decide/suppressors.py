@@ -29,14 +29,14 @@ def gradual_jump(evidence: Evidence) -> Held | None:
 def young_trend(evidence: Evidence) -> Held | None:
     """A modest change only takes back a trend that was adopted within the window, and may have been a swell."""
     series = evidence.series
-    young = series["samples"] - series["trend_since"] < series["capacity"]
+    young = series.samples - series.trend_since < series.capacity
     modest = abs(evidence.change) < evidence.limits.modest * evidence.candidate.noise
-    return Held("it takes back a young trend") if young and modest and series["slope"] * evidence.change < 0 else None
+    return Held("it takes back a young trend") if young and modest and series.slope * evidence.change < 0 else None
 
 
 def trend_over_gap(evidence: Evidence) -> Held | None:
     """The change is no more than the trend's guess across a gap in the samples."""
-    slope, split = float(evidence.series["slope"]), evidence.split
+    slope, split = evidence.series.slope, evidence.split
     if not slope:
         return None
     intervals = np.diff(evidence.times).astype(np.float64)
@@ -49,10 +49,10 @@ def more_of_the_last(evidence: Evidence) -> Held | None:
     """The series has just gone on the way of its last breakout, with no rest and no clear step."""
     series, size, count = evidence.series, evidence.min_size, len(evidence.times)
     last = recent_breakouts.latest_of_level(series)
-    if last is None or (last.change > 0) != (evidence.change > 0) or series["regime"] == series["capacity"]:
+    if last is None or (last.change > 0) != (evidence.change > 0) or series.regime == series.capacity:
         return None
     ramp = fit_ramp(evidence.clipped, evidence.split, 3 * size // 2)
-    rested = series["regime"] - count + ramp.start > (evidence.limits.settling if last.kind == RAMP else 2) * size
+    rested = series.regime - count + ramp.start > (evidence.limits.settling if last.kind == RAMP else 2) * size
     if rested or evidence.step_cost + 2 * evidence.margin < ramp.cost:
         return None
     before, after = evidence.medians(ramp.start, min(ramp.end, count - size))
@@ -65,7 +65,7 @@ def only_a_trend(evidence: Evidence) -> Held | None:
         return None
     series, ramp, clipped = evidence.series, evidence.ramp, evidence.clipped
     elapsed = (evidence.times - evidence.times[0]).astype(np.float64)
-    old_slope, duration = float(series["slope"]), elapsed[-1] - elapsed[ramp.start]
+    old_slope, duration = series.slope, elapsed[-1] - elapsed[ramp.start]
     if fit_line(elapsed, clipped)[1] <= min(evidence.step_cost, ramp.cost + evidence.margin):
         return Held("a steady trend", refit=True)
     if not old_slope:
@@ -75,9 +75,7 @@ def only_a_trend(evidence: Evidence) -> Held | None:
     going = ramp.end > len(clipped) - evidence.min_size and ramp.cost <= evidence.step_cost
     if not (ended or (going and abs(slope) <= evidence.limits.steeper * abs(old_slope))):
         return None
-    return Held(
-        "its trend bends", slope=slope if abs(slope) * duration > 2 * series["noise"] else 0.0, restart=ramp.start
-    )
+    return Held("its trend bends", slope=slope if abs(slope) * duration > 2 * series.noise else 0.0, restart=ramp.start)
 
 
 def unclear_shape(evidence: Evidence) -> Held | None:
@@ -95,7 +93,7 @@ def on_its_way_back(evidence: Evidence) -> Held | None:
     last = recent_breakouts.latest_of_level(series)
     if not evidence.gradual or last is None or not last.standing or (last.change > 0) == (after > before):
         return None
-    moving = ramp.end > count - evidence.min_size and count - ramp.start < series["capacity"] // 2
+    moving = ramp.end > count - evidence.min_size and count - ramp.start < series.capacity // 2
     short = abs(after - before) < abs(last.change) and not recent_breakouts.undone_by(series, False, before, after)
     return Held("on its way back") if moving and short else None
 

@@ -11,7 +11,7 @@ import numpy as np
 from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import median, select
 from edm.stream.state.formats import HISTORY_HOURS, LOOKS, PRECEDENT_HOURS
-from edm.stream.state.layout import NEWEST, NO_LEVEL, Series, time_at, value_at
+from edm.stream.state.layout import NEWEST, NO_LEVEL, RAMP, SHIFT, Series, recent_breakouts_of, time_at, value_at
 from edm.stream.window.residuals import hour_of, unscaled
 
 BLOCKS_A_LOOK = 5
@@ -83,13 +83,19 @@ def look(series: Series) -> None:
         above, below = min(above, series.look_levels[age]), max(below, series.look_levels[age])
     series.stayed_above[0], series.stayed_below[0] = above, below
 
-    hour = hour_of(series, series.look_times[LOOKS - 1])[0]
-    if series.looks == LOOKS and series.hour - hour < PRECEDENT_HOURS:
+    if series.looks == LOOKS:
+        _widen(series, series.look_times[LOOKS - 1], series.stayed_above[LOOKS - 1], series.stayed_below[LOOKS - 1])
+
+
+@inline_kernel
+def _widen(series: Series, time: int, above: float, below: float) -> None:
+    hour = hour_of(series, time)[0]
+    if series.hour - hour < PRECEDENT_HOURS:
         at = hour % PRECEDENT_HOURS
-        if not unpack(series.highs[at]) >= series.stayed_above[LOOKS - 1]:
-            series.highs[at] = pack(series.stayed_above[LOOKS - 1])
-        if not unpack(series.lows[at]) <= series.stayed_below[LOOKS - 1]:
-            series.lows[at] = pack(series.stayed_below[LOOKS - 1])
+        if not unpack(series.highs[at]) >= above:
+            series.highs[at] = pack(above)
+        if not unpack(series.lows[at]) <= below:
+            series.lows[at] = pack(below)
 
 
 @kernel
@@ -122,7 +128,7 @@ def day_level(series: Series, hours_ago: int, day: int) -> float:
 
 @inline_kernel
 def _begin(series: Series) -> None:
-    """A series that is older than its looks, as after an upgrade, takes its precedents from its hourly medians."""
+    """A series that is older than its looks, as after an upgrade, takes its precedents from what it has kept."""
     series.looking_since = series.zeros_counted_since = series.newest
     for at in range(PRECEDENT_HOURS):
         series.lows[at] = series.highs[at] = NO_LEVEL
@@ -136,3 +142,11 @@ def _begin(series: Series) -> None:
             series.lows[hour % PRECEDENT_HOURS] = series.highs[hour % PRECEDENT_HOURS] = pack(level)
         idle = idle + 1 if level == 0 else 0
         series.most_zeros[0] = max(series.most_zeros[0], int(idle * samples_an_hour))
+    # Hourly medians hide what is briefer.
+    for breakout in recent_breakouts_of(series):
+        if breakout.kind in (SHIFT, RAMP) and not breakout.standing:
+            _widen(series, breakout.time, breakout.before + breakout.change, breakout.before + breakout.change)
+    idle = 0
+    for age in range(series.filled - 1, -1, -1):
+        series.most_zeros[0] = max(series.most_zeros[0], idle * (value_at(series, age) != 0))
+        idle = idle + 1 if value_at(series, age) == 0 else 0

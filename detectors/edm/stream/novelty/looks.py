@@ -3,6 +3,7 @@ the present ordinary, so a quiet series costs a comparison or two.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from edm.stream.novelty.news import (
     NO_NEWS,
     NOTHING,
     PRECEDENT_DAYS,
+    STEP,
     TIME_OF_DAY,
     ZEROS,
     News,
@@ -22,6 +24,7 @@ from edm.stream.novelty.news import (
 )
 from edm.stream.state.formats import HOURS_A_DAY, HOURS_A_WEEK, LOOKS, PRECEDENT_HOURS
 from edm.stream.state.layout import (
+    SHIFT,
     SPREAD,
     Series,
     recent_breakouts_of,
@@ -97,6 +100,31 @@ def new_time_of_day(series: Series) -> News:
             furthest, usual_now = max(furthest, edge - sign * usual), usual_now if first else usual
     new = sign * (level - usual_now) > limits.hourly_furthest * furthest
     return News(TIME_OF_DAY, level > high, level, min(max(level, low), high), memory, 0) if new else NO_NEWS
+
+
+@kernel
+def new_step(series: Series) -> News:
+    """A large step that the window has just found, in a series that has not moved so abruptly for days."""
+    limits, breakouts = thresholds_of(series), recent_breakouts_of(series)
+    last = breakouts[0]
+    if last.kind != SHIFT or last.time < reach_of(series):
+        return NO_NEWS
+    memory = min(last.time - series.looking_since, PRECEDENT_HOURS * series.hour_length)
+    for one in breakouts[1:]:
+        like = one.kind != SPREAD and _share(one) >= limits.like_step * _share(last)
+        if one.kind and like and last.time - one.time < memory:
+            return NO_NEWS
+    if breakouts[-1].kind:  # Earlier ones are forgotten.
+        memory = min(memory, last.time - breakouts[-1].time)
+    margin, youth = Margin(limits.new_step, 0.0, math.inf), youth_of(series, memory)
+    new = youth < 1 / 2 and plainly_beyond(series, last.after, last.before, last.before, margin, youth, limits.gaps)
+    return News(STEP, last.change > 0, last.after, last.before, memory, 0) if new else NO_NEWS
+
+
+@inline_kernel
+def _share(breakout: Any) -> float:
+    """Of its larger side."""
+    return abs(breakout.change) / max(abs(breakout.before), abs(breakout.before + breakout.change))  # type: ignore[no-any-return]
 
 
 @inline_kernel

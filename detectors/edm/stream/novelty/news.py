@@ -17,7 +17,7 @@ from edm.stream.state.layout import (
     time_at,
 )
 
-NOTHING, LEVEL, TIME_OF_DAY, DURATION, ZEROS, WHOLE_DAY, RETURN, LASTED = range(8)
+NOTHING, LEVEL, TIME_OF_DAY, DURATION, ZEROS, WHOLE_DAY, RETURN, LASTED, STEP = range(9)
 A_DAY: Any = np.int64(HOURS_A_DAY)  # Not a literal, for which Numba would compile a kernel anew.
 PRECEDENT_DAYS = PRECEDENT_HOURS // HOURS_A_DAY
 

@@ -5,7 +5,7 @@ from typing import Any
 from edm.kernels.jit import inline_kernel, kernel
 from edm.stream.model.precedents import day_level
 from edm.stream.novelty.days import drift, long_stay, whole_day
-from edm.stream.novelty.looks import new_level, new_time_of_day, new_zeros
+from edm.stream.novelty.looks import new_level, new_step, new_time_of_day, new_zeros
 from edm.stream.novelty.news import (
     A_DAY,
     LASTED,
@@ -29,20 +29,22 @@ DRIFT_EVERY = 6
 
 
 @kernel
-def find_news(series: Series, new_hour: bool) -> News:
-    """The first way in which the newest look is new. Whole days need testing only in a `new_hour`."""
+def find_news(series: Series, last_hour: int) -> News:
+    """The first way in which the newest look is new. Whole days need testing only where `last_hour` is over."""
     news = new_level(series)
     if news.test == NOTHING and series.zeros:
         news = new_zeros(series)
     if news.test == NOTHING and series.cycle_hours:
         news = new_time_of_day(series)
+    if news.test == NOTHING and recent_breakouts_of(series)[0].minor:
+        news = new_step(series)
     if news.test == NOTHING and recent_breakouts_of(series)[0].kind:
         news = _since_last_breakout(series)
-    if news.test == NOTHING and new_hour:
+    if news.test == NOTHING and last_hour != series.hour:
         news = whole_day(series, A_DAY)
         if news.test == NOTHING:
             news = long_stay(series)
-        if news.test == NOTHING and series.hour % DRIFT_EVERY == 0:
+        if news.test == NOTHING and last_hour // DRIFT_EVERY != series.hour // DRIFT_EVERY:
             news = drift(series)
     return news
 

@@ -18,6 +18,7 @@ from edm.kernels.order_statistics import Floats
 from edm.stream.policy import WEEK, Policy, length_of
 from edm.stream.state.formats import FORMATS, HOURS_A_DAY, HOURS_A_WEEK, RECENT_BREAKOUTS, VERSION
 from edm.stream.state.pointers import address_of, pointer
+from edm.stream.state.records import record_class
 from edm.stream.thresholds import Thresholds
 
 Series: TypeAlias = Any
@@ -64,7 +65,8 @@ RECENT_BREAKOUT = STORED["recent_breakouts"].base
 _FIELDS = [(name, STORED[name]) for name in (STORED.names or ())[:-1]]
 _FIELDS += [("recent_breakouts", np.dtype(("<u8", STORED["recent_breakouts"].itemsize // 8)))]
 
-STATE = np.dtype((np.record, np.dtype(DERIVED + _FIELDS, align=True)))
+STATE = np.dtype(DERIVED + _FIELDS, align=True)
+_Record = record_class(STATE)
 OFFSETS: dict[str, int] = {name: field[1] for name, field in (STATE.fields or {}).items()}
 STATE_BYTES: int = STATE.itemsize
 STORED_START: int = STATE_BYTES - STORED.itemsize
@@ -93,14 +95,14 @@ def blank(policy: Policy, thresholds: Thresholds) -> Row:
     series.hour_length = policy.period // hours
     series.declared_hours = {"auto": LEARN_CYCLE, "none": 0}.get(policy.cycle, hours)
     series.until_refit, series.until_block, series.grain = policy.min_size, policy.min_size // 2, 1.0
-    series.history, series.noise_history = np.nan, NO_NOISE
+    series.history[:], series.noise_history[:] = np.nan, NO_NOISE
     row.flags.writeable = False
     return row
 
 
 def record(row: Row) -> Series:
     """The named fields of a row. Writing to them writes to the row."""
-    return row[:STATE_BYTES].view(STATE)[0]
+    return _Record.from_buffer(row)
 
 
 def rings(row: Row) -> tuple[Times, Floats]:
@@ -112,7 +114,7 @@ def rings(row: Row) -> tuple[Times, Floats]:
 def window(row: Row) -> tuple[Times, Floats]:
     """Copies of a row's times and values, oldest first."""
     series, (times, values) = record(row), rings(row)
-    slots = np.arange(series["head"] - series["filled"], series["head"])
+    slots = np.arange(series.head - series.filled, series.head)
     return times[slots], values[slots]
 
 

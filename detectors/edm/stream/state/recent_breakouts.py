@@ -96,7 +96,7 @@ def extend(series: Series, change: float) -> None:
 
 
 def _table(series: Series) -> Any:
-    return series["recent_breakouts"].view(RECENT_BREAKOUT)
+    return series.recent_breakouts.view(RECENT_BREAKOUT)
 
 
 def _log_ratio(before: float, after: float) -> float:

@@ -24,9 +24,9 @@ def is_rounding(before: float, after: float, exact: bool) -> bool:
 
 def moved(series: Series, value: float, distance: float) -> float:
     """`value`, in the metric's unit, moved by a distance in the series' scale."""
-    step = distance * float(series["unit"])
-    knee = float(series["knee"])
-    if not series["log"]:
+    step = distance * series.unit
+    knee = series.knee
+    if not series.log:
         return finite(2 * (value / 2 + step))
     if knee == 0:
         return value
@@ -37,4 +37,4 @@ def moved(series: Series, value: float, distance: float) -> float:
 
 def size_at(series: Series, value: float, distance: float) -> float:
     """A distance in the series' scale as one in the metric's unit, near `value`."""
-    return finite(moved(series, value, distance) - value if series["log"] else 2 * distance * float(series["unit"]))
+    return finite(moved(series, value, distance) - value if series.log else 2 * distance * series.unit)

@@ -71,7 +71,7 @@ def leaf_of(series: Series, first: float, second: float) -> int:
 def distance_in(series: Series, leaf: int) -> float:
     """The distance in the middle of a leaf."""
     octave, part = divmod((leaf + 0.5) / LEAVES_AN_OCTAVE, 1)
-    return float(series["grain"] * (2**octave * (1 + part) - 1))
+    return float(series.grain * (2**octave * (1 + part) - 1))
 
 
 @kernel
@@ -109,11 +109,18 @@ def reindex(series: Series) -> None:
     """Build the residuals, heaps and trees from the window, after a change of regime or of model, or a restore."""
     for node in range(TREE_NODES):
         series.within_baseline[node] = series.within_recent[node] = series.between[node] = 0
-    count = series.regime
-    series.head, series.regime = slot_of(series, count - 1), 0
-    for _ in range(count):
-        time, value = times_of(series)[series.head], values_of(series)[series.head]
-        push(series, time, value, residual(series, time, scaled(series, value)))
+    size, lag = series.min_size + 0, lag_of(series)
+    baseline = max(series.regime - size, 0)
+    for older in range(series.regime):
+        age = series.regime - 1 - older
+        slot, recent = slot_of(series, age), age < size
+        residuals_of(series)[slot] = residual(series, times_of(series)[slot], scaled(series, values_of(series)[slot]))
+        centre, count = (size // 2, older - baseline) if recent else (_baseline_centre(series), older)
+        heaps.put(series, centre, count + 1, heaps.next_place(count), slot)
+        if older >= lag:
+            _count(series, series.within_recent if recent else series.within_baseline, age, lag, 1)
+        if recent and older >= size:
+            _count(series, series.between, age, size, 1)
     series.indexed = True
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from edm.kernels import jit
+from edm.kernels import jit, linking
 
 KERNEL = f"from {jit.__name__} import kernel\n{{}}\n@kernel\ndef {{}}():\n    return {{}}\n"
-RUN = "from edm.first.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+RUN = "from edm.first.outer import outer; print(outer(), sum(outer.func.stats.cache_hits.values()))"
 
 
 @pytest.mark.parametrize("own_cache_folder", [False, True])
@@ -28,6 +28,7 @@ def test_a_change_two_folders_away_recompiles(tmp_path, own_cache_folder):
         (tmp_path / "edm" / name).write_text(text)
     copy.parent.mkdir(exist_ok=True)
     shutil.copy(jit.__file__, copy)
+    shutil.copy(linking.__file__, copy.parent)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels") if own_cache_folder else ""}
 
     def run():

@@ -3,14 +3,14 @@
 import os
 import secrets
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from typing import NamedTuple, Self
 
 from edm.inputs import up_to, whole
 
-Trials = Callable[[int, int], Iterable[int]]
+Trials = Callable[[int, int], Sequence[int]]
 """Given a range of trial numbers, 1 for each whose permutation reaches the observed statistic and 0 for the rest."""
 
 # Trials go to a thread in batches. Small ones waste little when the test stops early; large ones cost less each.
@@ -40,28 +40,32 @@ class PermutationTest(NamedTuple):
 
     def p_value(self, trials: Trials) -> float:
         """Stops once the p-value can no longer be `level` or less, so that it never changes the verdict."""
-        hits = 0
+        hits = done = 0
         with closing(self._outcomes(trials)) as outcomes:
-            for done, hit in enumerate(outcomes, 1):
-                hits += int(hit)
-                if (1 + hits) / (1 + self.permutations) > self.level:
-                    return (1 + hits) / (1 + done)
+            for batch in outcomes:
+                for place, hit in enumerate(batch if any(batch) or not done else (), done + 1):
+                    hits += int(hit)
+                    if (1 + hits) / (1 + self.permutations) > self.level:
+                        return (1 + hits) / (1 + place)
+                done += len(batch)
         return (1 + hits) / (1 + self.permutations)
 
-    def _outcomes(self, trials: Trials) -> Generator[int, None, None]:
+    def _outcomes(self, trials: Trials) -> Generator[Sequence[int], None, None]:
         if self.threads == 1:
-            for batch in self._batches():
-                yield from trials(*batch)
+            first, size = 0, FIRST_BATCH
+            while first < self.permutations:
+                yield (batch := trials(first, min(first + size, self.permutations)))
+                first, size = first + size, FIRST_BATCH if any(batch) else 4 * size
             return
         pool = ThreadPoolExecutor(self.threads, "edm-permutations")
-        running: deque[Future[Iterable[int]]] = deque()
+        running: deque[Future[Sequence[int]]] = deque()
         try:
-            for batch in self._batches():
-                running.append(pool.submit(trials, *batch))
+            for bounds in self._batches():
+                running.append(pool.submit(trials, *bounds))
                 if len(running) > self.threads:
-                    yield from running.popleft().result()
+                    yield running.popleft().result()
             while running:
-                yield from running.popleft().result()
+                yield running.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
 

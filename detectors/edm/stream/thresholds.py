@@ -36,7 +36,7 @@ class Thresholds(NamedTuple):
     """This many precedents make a habit. A single one as long as the candidate is worth a wait of half `min_size`."""
     patience: float = 0.4
     """No habit excuses a change that has lasted this share of the window."""
-    clean_step: float = 8.0
+    clean_step: float = 6.0
     """Nor does habit or wander excuse a step of this size between two levels that lasted twice `min_size`."""
 
     # Its shape, and its harmless explanations.
@@ -62,16 +62,16 @@ class Thresholds(NamedTuple):
     # What is new to a series. A margin is in widths of the range of its precedents, and in `major_relative_change`s.
     widths: float = 0.1
     """For a level that the window has confirmed."""
-    unconfirmed_widths: float = 0.35
+    unconfirmed_widths: float = 0.4
     hourly_share: float = 2.8
     hourly_widths: float = 0.5
     """Against the same time of day, of which there are only nine."""
-    hourly_furthest: float = 1.3
+    hourly_furthest: float = 1.5
     """It must also be this many times as far from the usual as the series has been at any time of day."""
     new_step: float = 0.75
-    like_step: float = 0.6
+    like_step: float = 0.8
     """A step by this share is new at any level, where no other of late had this part of its size."""
-    daily_widths: float = 0.37
+    daily_widths: float = 0.4
     drift_share: float = 2.0
     drift_widths: float = 2.0
     """Against days long past. A steady trend moves less than this many widths."""

@@ -39,7 +39,7 @@ def find_news(series: Series, last_hour: int) -> News:
     if news.test == NOTHING and recent_breakouts_of(series)[0].minor:
         news = new_step(series)
     if news.test == NOTHING and recent_breakouts_of(series)[0].kind:
-        news = _since_last_breakout(series)
+        news = _since_last_breakout(series, last_hour != series.hour)
     if news.test == NOTHING and last_hour != series.hour:
         news = whole_day(series, A_DAY)
         if news.test == NOTHING:
@@ -50,7 +50,7 @@ def find_news(series: Series, last_hour: int) -> News:
 
 
 @kernel
-def _since_last_breakout(series: Series) -> News:
+def _since_last_breakout(series: Series, new_hour: bool) -> News:
     """A breakout that was new and has now lasted long enough, or a major one that is over."""
     limits, breakouts = thresholds_of(series), recent_breakouts_of(series)
     place = 0
@@ -64,7 +64,7 @@ def _since_last_breakout(series: Series) -> News:
         holds = _share_left(last, series.look_levels[0]) > 1 / 2
         memory = min(last.time - series.looking_since, PRECEDENT_HOURS * series.hour_length)
         return News(LASTED if holds else NOTHING, up, series.look_levels[0], last.before, memory, 0)
-    if not last.minor:
+    if not last.minor and (new_hour or not last.slow):
         cycle_in_level = series.cycle_hours > last.slow * HOURS_A_DAY
         if cycle_in_level and not 0 <= after < last.before / limits.deep:
             return NO_NEWS  # Only the window can tell its return from its cycle.

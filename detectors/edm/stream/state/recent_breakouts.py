@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edm.stream.policy import DAY
-from edm.stream.state.layout import RECENT_BREAKOUT, SPREAD, Series
+from edm.stream.state.formats import RECENT_BREAKOUTS
+from edm.stream.state.layout import RECENT_BREAKOUT, RECENT_BREAKOUTS_START, SPREAD, Series
 
 RETURNED = 0.35
 """A series is back when no more than this share of its way out is left."""
@@ -37,9 +38,12 @@ class RecentBreakout(NamedTuple):
         return bool(self.reverts_kind) and self.time - self.reverts_time <= DAY
 
 
+KIND = RecentBreakout._fields.index("kind")
+
+
 def entries(series: Series) -> list[RecentBreakout]:
     """Newest first."""
-    return [entry for fields in _table(series).tolist() if (entry := RecentBreakout(*fields)).kind]
+    return [RecentBreakout._make(fields) for fields in _table(series).tolist() if fields[KIND]]
 
 
 def latest_of_level(series: Series) -> RecentBreakout | None:
@@ -96,7 +100,7 @@ def extend(series: Series, change: float) -> None:
 
 
 def _table(series: Series) -> Any:
-    return series.recent_breakouts.view(RECENT_BREAKOUT)
+    return np.frombuffer(series, RECENT_BREAKOUT, RECENT_BREAKOUTS, RECENT_BREAKOUTS_START)
 
 
 def _log_ratio(before: float, after: float) -> float:

@@ -4,6 +4,7 @@ import pytest
 from edm.kernels import wavelet
 from edm.kernels.order_statistics import median, prefix_medians, rank
 from edm.kernels.refine import least_deviation_split, refine
+from edm.paper import permutation
 from edm.paper.scan import reaches, search
 from tests.edm import twins
 
@@ -57,3 +58,17 @@ def test_refining_undoes_the_slide_toward_the_middle():
     found = scan(values, 30)
     assert found.split < 210
     assert refine(values[: found.end], found.split, 5) == 250
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_trial_that_is_dismissed_unscanned_would_not_have_reached(seed):
+    rng = np.random.default_rng(seed)
+    count, size = int(rng.integers(20, 70)), int(rng.integers(2, 9))
+    values = np.round(rng.normal(size=count) + rng.uniform(0, 6) * (np.arange(count) >= rng.integers(count)), seed % 3)
+    ranks, ordered = rank(values)
+    statistic = search(ranks, ordered, size, 0.0, False).statistic * rng.choice([0.5, 1])
+    shuffled, scanned = np.empty_like(ranks), []
+    for trial in range(100):
+        permutation.shuffle(ranks, 1, seed, trial, shuffled)
+        scanned.append(reaches(shuffled, ordered, size, statistic * permutation.TIE))
+    assert permutation.run_trials(ranks, ordered, size, statistic, 1, seed, 0, 100).tolist() == scanned

@@ -37,7 +37,8 @@ class Thresholds(NamedTuple):
     patience: float = 0.4
     """No habit excuses a change that has lasted this share of the window."""
     clean_step: float = 6.0
-    """Nor does habit or wander excuse a step of this size between two levels that lasted twice `min_size`."""
+    clean_length: float = 1.5
+    """Nor does habit or wander excuse a step of this size between two levels that have each lasted so long."""
 
     # Its shape, and its harmless explanations.
     decisive: float = 4.0

@@ -51,7 +51,7 @@ def break_detector(monkeypatch):
 
 
 def break_rates(monkeypatch):
-    whole, convert = readings._observe, readings.convert_flow.py_func
+    whole, convert = readings._observe, readings.convert_flow.__wrapped__
 
     def observe(state, time, value):
         if time == (START + 190 * 60) * SECOND:

@@ -16,6 +16,7 @@ from edm.stream import bank as bank_module
 from edm.stream.bank import Bank
 from edm.stream.policy import Policy
 from edm.stream.state.formats import FORMATS
+from edm.stream.state.layout import record
 from edm.stream.state.storage import NewerFormat
 from tests.edm.stream.timelines import HOUR, MINUTE, clock, feed, noise, step
 from tests.needs import ROOT
@@ -194,6 +195,19 @@ def test_a_series_of_format_1_goes_on_with_what_it_learned():
     assert (bank.status(row).cycle, bank.status(row).reason) == ("daily", "watching")
     (found,) = feed(bank, row, times[3000:], values[3000:] - 30 * step(100, 10))
     assert (found.timestamp, found.reverts) == (times[3010], (times[1500], "shift"))
+
+
+@pytest.mark.parametrize("level", [0, 90])
+def test_a_series_that_is_older_than_its_looks_knows_its_brief_habits(level):
+    """As after an upgrade from format 1. No hourly median shows a burst of 25 minutes."""
+    times, values = clock(6000, MINUTE), 10 + noise(6000)
+    for start in (3010, 4510, 5530):
+        values[start : start + 25] = level
+    bank = Bank()
+    feed(bank, bank.add(Policy()), times[:5000], values[:5000])
+    series = record(bank._get(0)[0])
+    series.looks, series.most_zeros[:] = 0, 0
+    assert "major" not in [found.severity for found in feed(bank, 0, times[5000:], values[5000:])]
 
 
 @pytest.mark.parametrize("batches", [1, 7])

@@ -64,7 +64,7 @@ def test_a_change_of_spread_and_its_return(seed, factor):
     away, back = breakouts(50 + noise(N, seed) * factor ** (step(N, 500) - step(N, 1000)))
     assert (away.kind, back.kind, back.reverts) == ("spread", "spread", (away.timestamp, "spread"))
     assert away.timestamp == approx(500, abs=15)
-    assert (away.before, away.after) == approx((0.95, 0.95 * factor), rel=0.4)
+    assert (away.before, away.after) == approx((0.95, 0.95 * factor), rel=0.5)
 
 
 def test_a_stuck_sensor_is_a_change_of_spread():

@@ -49,9 +49,12 @@ def test_weekends(interval):
 
 @pytest.mark.parametrize("at", range(2300, 2588, 41))
 @pytest.mark.parametrize("factor", [0, 0.5, 2])
-def test_a_breakout_that_scales_the_cycle_is_one_event(at, factor):
+def test_a_breakout_that_scales_the_cycle_is_one_event_but_for_a_slight_echo(at, factor):
     hour = hours(14, 5 * MINUTE)
-    assert places(wave(hour) * (1 + (factor - 1) * step(len(hour), at)) + noise(len(hour)), since=600) == [at]
+    found = breakouts(wave(hour) * (1 + (factor - 1) * step(len(hour), at)) + noise(len(hour)))
+    first, *echoes = (each for each in found if each.timestamp >= 600)
+    assert first.timestamp == at
+    assert [(each.severity, abs(each.relative_change) < 0.02) for each in echoes] in ([], [("minor", True)])
 
 
 @pytest.mark.parametrize("length", [40, 150, 700])

@@ -48,6 +48,23 @@ def test_heaps_and_trees_follow_the_window(seed, min_size, capacity):
             assert sliding.between_leaf(series) == median_leaf(recent, baseline[-min_size:])
 
 
+@pytest.mark.parametrize("count", [3, 18, 20, 30, 40, 216, 300])
+def test_a_window_that_is_indexed_anew_is_as_it_was(count):
+    rows = [layout.blank(Policy(), DEFAULTS).copy() for _ in range(2)]
+    slid, indexed = map(layout.record, rows)
+    for series in (slid, indexed):
+        series.grain, series.unit = 1 / 64, 0.5
+        for time, value in enumerate(with_ties(1, count)):
+            sliding.push(series, time, value, value)
+    sliding.reindex(indexed)
+    for series in (slid, indexed):
+        sliding.push(series, count, 0.25, 0.25)
+    for tree in ("within_baseline", "within_recent", "between"):
+        assert getattr(indexed, tree).tolist() == getattr(slid, tree).tolist()
+    assert sliding.recent_median(indexed) == sliding.recent_median(slid)
+    assert count < 18 or sliding.baseline_median(indexed) == sliding.baseline_median(slid)
+
+
 @seeds
 def test_noise_and_level(seed):
     values = with_ties(seed)

@@ -90,6 +90,42 @@ def test_an_excuse_ends_when_the_change_outlasts_its_precedents(seed):
     assert found[-1].reason.startswith("higher for longer than")
 
 
+@seeds
+def test_a_step_that_is_new_is_major_at_a_level_that_is_not(seed):
+    """Until it is a habit. Its evenings have been higher, and so has this hour on one day."""
+    n, at = 16 * A_DAY, 10 * A_DAY + 130
+    swell = np.interp(np.arange(n), at - 3 * A_DAY + np.array([-150, 0, 150]), [1, 2.2, 1])
+    doubled = sum(step(n, start) - step(n, start + 60) for start in (at, at + 2 * A_DAY + 20))
+    found = breakouts(traffic(n) * swell * (1 + doubled) * (1 + 0.01 * noise(n, seed)))
+    first, again = (next(each for each in found if each.timestamp == start) for start in (at, at + 2 * A_DAY + 20))
+    assert (first.major_at, again.severity) == (at + 17, "minor")
+    assert first.reason.startswith("higher by a larger step than any in")
+
+
+def test_a_step_that_came_once_before_at_this_hour_is_reported():
+    values = 200 + 0.2 * noise(3000) + 10 * (step(3000, 2000) - step(3000, 2150) + step(3000, 2000 + A_DAY))
+    assert places(values) == [2000, 2150, 2000 + A_DAY]
+
+
+def test_a_page_that_goes_back_on_an_old_breakout_has_a_recovery():
+    values = np.repeat([100, 30, 100, 30], [1000, 11 * A_DAY, 100, 200]) + noise(1300 + 11 * A_DAY)
+    _, away, back = breakouts(values)
+    assert (away.severity, back.severity, back.reverts) == ("major", "major", (away.timestamp, "shift"))
+
+
+@pytest.mark.parametrize("first_hour", range(3))
+def test_a_drift_is_found_where_looks_are_hours_apart(first_hour):
+    days = np.arange(30 * 72) / 72
+    values = (100 + 3 * noise(len(days))) * (1 + 0.06 * np.maximum(days - 15, 0))
+    assert len(pages(values, times=clock(len(days), 20 * MINUTE) + first_hour * HOUR * 10**6)) == 1
+
+
+@pytest.mark.parametrize("length", range(290, 340, 7))
+def test_a_burst_that_ends_as_it_would_be_major_is_no_fault(length):
+    values = 10 + noise(3000) + 90 * (step(3000, 1500) - step(3000, 1500 + length) + step(3000, 1510 + length))
+    assert pages(values, 1)[0].timestamp == 1500
+
+
 def test_a_long_job_excuses_a_saturation_for_twice_as_long():
     (_, found) = pages(np.abs(1 + 0.2 * noise(4000)) + 100 * (step(4000, 900) - step(4000, 1060) + step(4000, 2900)))
     assert (found.timestamp, found.major_at) == (2900, approx(2900 + 2 * 160 + 48, abs=36))
@@ -156,7 +192,7 @@ def test_what_is_small_or_usual_is_an_event_and_minor(name, seed):
     assert len(paged) <= (name in ("flapping", "a cache that refills"))
 
 
-@pytest.mark.parametrize("interval", [1, 5, MINUTE])
+@pytest.mark.parametrize("interval", [1, 5, MINUTE, HOUR])
 @pytest.mark.parametrize("scatter", [0, 3])
 def test_a_series_that_is_born_climbing_from_nothing_is_quiet(interval, scatter):
     assert places(np.arange(2000) + scatter * noise(2000), interval) == []

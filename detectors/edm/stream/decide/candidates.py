@@ -4,7 +4,7 @@ One test serves three views: the level against the whole baseline, the level aga
 a jump in a series that drifts, and the spread. The change must have lasted and still hold, be large against the series'
 noise and against its wander, have no precedents, and be one that independent samples would not show by chance.
 
-Flapping is a habit, but each flap is a change. So in a fourth view, a clean step that has lasted twice as long needs
+Flapping is a habit, but each flap is a change. So in a fourth view, a clean step that has lasted a little longer needs
 nothing of the series' past.
 """
 
@@ -32,7 +32,7 @@ from edm.stream.window.sliding import (
 
 SHIFT_VIEW, JUMP_VIEW, SPREAD_VIEW, FLAP_VIEW = VIEWS = (0, 1, 2, 3)
 
-JUMP_IN_MIN_SIZES, FLAP_IN_MIN_SIZES = 3, 4
+JUMP_IN_MIN_SIZES = 3
 
 OBJECTIONS = (
     "",
@@ -67,12 +67,12 @@ def examine(series: Series, view: int) -> tuple[int, Candidate]:
     """The regime's best split in this view, and the first of the OBJECTIONS to it. Needs 2·`min_size` samples."""
     count = series.regime + 0
     if view in (JUMP_VIEW, FLAP_VIEW):
-        count = min(count, (JUMP_IN_MIN_SIZES if view == JUMP_VIEW else FLAP_IN_MIN_SIZES) * series.min_size)
+        count = min(count, JUMP_IN_MIN_SIZES * series.min_size if view == JUMP_VIEW else 2 * _flap_length(series) + 2)
     residuals = np.empty(count, np.float64)
     for i in range(count):
         residuals[i] = residuals_of(series)[slot_of(series, count - 1 - i)]
     values = spread_signal(series, residuals) if view == SPREAD_VIEW else residuals
-    split, before, after = locate(values, series.min_size * (1 + (view == FLAP_VIEW)))
+    split, before, after = locate(values, _flap_length(series) if view == FLAP_VIEW else series.min_size + 0)
     objection, noise, error = _object_to_length(series, view, values, split, before, after), 0.0, 0.0
     if objection == SOUND:
         objection, noise, error = _object_to_size(series, view, values, split)
@@ -83,13 +83,14 @@ def examine(series: Series, view: int) -> tuple[int, Candidate]:
 def _object_to_length(series: Series, view: int, values: Floats, split: int, before: float, after: float) -> int:
     limits, length = thresholds_of(series), len(values) - split
     # Bursts of noise are commoner than bursts of level, and a shift should be seen first.
-    shortest = series.min_size * (1 + (view >= SPREAD_VIEW))
+    shortest = _flap_length(series) if view == FLAP_VIEW else series.min_size * (1 + (view == SPREAD_VIEW))
     lull = view == SPREAD_VIEW and after < before
     if length < shortest or (lull and length < min(limits.lull * series.min_size, series.capacity // 2)):
         return TOO_SHORT
     if length > limits.stale * series.capacity or 3 * split < 2 * shortest:
         return TOO_OLD
     end_of_a_burst = view == JUMP_VIEW and 2 * abs(after - baseline_median(series)) < abs(after - before)
+    end_of_a_burst |= view == FLAP_VIEW and abs(values[0] - after) < abs(values[0] - before)
     return OVER if end_of_a_burst or not _still_holds(values[split:], before, after) else SOUND
 
 
@@ -148,15 +149,20 @@ def level_jumps(series: Series) -> bool:
 
 @inline_kernel
 def level_flapped(series: Series) -> bool:
-    """Whether the series stepped to where it is 2·`min_size` samples ago, or one or two more."""
-    if series.regime < JUMP_IN_MIN_SIZES * series.min_size:
+    """Whether the series stepped to where it is just long enough ago, or a sample or two more."""
+    residuals, age, now = residuals_of(series), _flap_length(series), recent_median(series)
+    if series.regime < age + series.min_size:
         return False
-    residuals, age, now = residuals_of(series), 2 * series.min_size, recent_median(series)
     a, b, c = residuals[slot_of(series, age)], residuals[slot_of(series, age + 2)], residuals[slot_of(series, age + 4)]
     before, clean = np.float64(max(min(a, b), min(max(a, b), c))), thresholds_of(series).clean_step
     if clean / 2 * abs(residuals[slot_of(series, age - 1)] - now) >= abs(before - now):
         return False
     return leaf_of(series, before, now) > recent_leaf(series) + LEAVES_AN_OCTAVE * math.log2(clean / 2)  # type: ignore[no-any-return]
+
+
+@inline_kernel
+def _flap_length(series: Series) -> int:
+    return int(thresholds_of(series).clean_length * series.min_size)
 
 
 @inline_kernel

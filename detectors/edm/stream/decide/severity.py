@@ -26,14 +26,17 @@ def why_major(news: News) -> str:
 
 
 def may_be_its_habit(series: Series, news: News, change: Finding | RecentBreakout | None) -> bool:
-    """Whether a series that has not seen a whole day only moves as it always has, or as it may every day."""
+    """Whether a series only moves as it always has, or, before it has seen a whole day, as it may every day."""
     young = series.hour - series.first_hour < 3 * HOURS_A_DAY // 2
-    if change is None or not young or not news.level or news.test == RETURN:
+    if change is None or not news.level or news.test == RETURN:
         return False
     born_trending = series.slope * (1 if news.up else -1) > 0 and series.trend_since <= series.warm_up
-    if born_trending and isinstance(change, Finding):  # The window, which allows for the trend, saw nothing.
+    # The window, which allows for the trend, saw nothing. Later, whole days judge a trend for themselves.
+    if born_trending and isinstance(change, Finding) and (young or (change.kind == RAMP and not news.lag)):
         return True
-    return bool(change.kind == RAMP and series.declared_hours == LEARN_CYCLE and series.newest - change.time >= HOUR)
+    return bool(
+        young and change.kind == RAMP and series.declared_hours == LEARN_CYCLE and series.newest - change.time >= HOUR
+    )
 
 
 def why_spread_is_major(evidence: Evidence) -> str | None:

@@ -90,7 +90,8 @@ def _object_to_length(series: Series, view: int, values: Floats, split: int, bef
     if length > limits.stale * series.capacity or 3 * split < 2 * shortest:
         return TOO_OLD
     end_of_a_burst = view == JUMP_VIEW and 2 * abs(after - baseline_median(series)) < abs(after - before)
-    end_of_a_burst |= view == FLAP_VIEW and abs(values[0] - after) < abs(values[0] - before)
+    if view == FLAP_VIEW:
+        end_of_a_burst = length > shortest + 2 or abs(values[0] - after) < abs(values[0] - before)
     return OVER if end_of_a_burst or not _still_holds(values[split:], before, after) else SOUND
 
 

@@ -72,7 +72,7 @@ def rescaled_cycle(evidence: Evidence) -> Held | None:
 
 
 def same_as_last_period(evidence: Evidence) -> Held | None:
-    """The same happened a day or a week ago, and the one before if that is known. It serves until a cycle is certain."""
+    """The same happened a day or a week ago, and the one before if that is known. Serves until a cycle is sure."""
     series, split = evidence.series, evidence.split
     history = past_hours(series)
     known = np.flatnonzero(~np.isnan(history))

@@ -24,6 +24,8 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
 class _Part(JITCodeLibrary):  # type: ignore[misc]
     """Its code is only kept for its callers. All that is loaded is its variables, which Numba goes on to set."""
 
+    _final_module: Any
+
     def finalize(self) -> None:
         self.needs, self._finalized = self._linking_libraries, True
         self._shared_module = self._get_module_for_linking()

@@ -57,7 +57,7 @@ def running_statistic(series: Series, policy: Policy) -> float:
     noise = max(series.noise, series.grain)
     weight = policy.min_size * (1 - policy.min_size / series.regime)
     if policy.algorithm == "edm-x":
-        return weight * ((sliding.recent_median(series) - sliding.baseline_median(series)) / noise) ** 2
+        return float(weight * ((sliding.recent_median(series) - sliding.baseline_median(series)) / noise) ** 2)
     leaves = sliding.between_leaf(series), sliding.baseline_leaf(series), sliding.recent_leaf(series)
     between, baseline, recent = ((sliding.distance_in(series, leaf) / noise) ** policy.alpha for leaf in leaves)
     return float(weight * (2 * between - baseline - recent))

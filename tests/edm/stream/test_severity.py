@@ -92,12 +92,12 @@ def test_an_excuse_ends_when_the_change_outlasts_its_precedents(seed):
 
 @seeds
 def test_a_step_that_is_new_is_major_at_a_level_that_is_not(seed):
-    """Until it is a habit. Its evenings have been higher, and so has this hour on one day."""
-    n, at = 16 * A_DAY, 10 * A_DAY + 130
-    swell = np.interp(np.arange(n), at - 3 * A_DAY + np.array([-150, 0, 150]), [1, 2.2, 1])
-    doubled = sum(step(n, start) - step(n, start + 60) for start in (at, at + 2 * A_DAY + 20))
-    found = breakouts(traffic(n) * swell * (1 + doubled) * (1 + 0.01 * noise(n, seed)))
-    first, again = (next(each for each in found if each.timestamp == start) for start in (at, at + 2 * A_DAY + 20))
+    """Until it is a habit. Twice its level in the small hours is what it has had every midnight."""
+    n, at = 16 * A_DAY, 10 * A_DAY + 36
+    doubled = sum(step(n, start) - step(n, start + 24) for start in (at, at + 3 * A_DAY - 12))
+    usual = 0.5 - 0.4 * np.sin(np.arange(n) * 2 * np.pi / A_DAY)
+    found = breakouts(usual * (1 + doubled) * (1 + 0.01 * noise(n, seed)))
+    first, again = (next(each for each in found if each.timestamp == start) for start in (at, at + 3 * A_DAY - 12))
     assert (first.major_at, again.severity) == (at + 17, "minor")
     assert first.reason.startswith("higher by a larger step than any in")
 

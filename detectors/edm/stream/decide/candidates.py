@@ -158,7 +158,7 @@ def level_flapped(series: Series) -> bool:
     before, clean = np.float64(max(min(a, b), min(max(a, b), c))), thresholds_of(series).clean_step
     if clean / 2 * abs(residuals[slot_of(series, age - 1)] - now) >= abs(before - now):
         return False
-    return leaf_of(series, before, now) > recent_leaf(series) + LEAVES_AN_OCTAVE * math.log2(clean / 2)  # type: ignore[no-any-return]
+    return leaf_of(series, before, now) > recent_leaf(series) + LEAVES_AN_OCTAVE * math.log2(clean / 2)
 
 
 @inline_kernel

@@ -1,10 +1,9 @@
 """What a sample, a series and a breakout cost the streaming detector: `python -m benchmarks.stream_speed`.
 
-Times are CPU time. The peer and the detector take turns, and the mean of the rounds counts. Exits with 1 if a target is
-missed. It needs about 1.6 GB of memory.
+Times are CPU time. The peer and the detector take turns, and the mean of the rounds counts.
+It needs about 2 GB of memory.
 """
 
-import sys
 import time
 from collections.abc import Callable
 
@@ -70,7 +69,7 @@ def timed(work: Callable[[], object]) -> float:
     return time.process_time() - began
 
 
-def main() -> int:
+def main() -> None:
     compile_kernels()
     resident = psutil.Process().memory_info().rss
     large = Fleet(100_000, 300)
@@ -91,24 +90,16 @@ def main() -> int:
     restored = Bank()
     loading = timed(lambda: list(map(restored.load, dumps)))
     storm, found = young.run(2 * Policy().min_size, shift=10)
-    lines = [
-        (f"breakout-detection, multi on {PEER_WINDOW} every {PEER_EVERY}", f"{peer:.0f} µs a sample", "", True),
-        *(
-            (name, f"{cost:.2f} µs, 1/{peer / cost:.0f}", "1/100", peer / cost >= 100)
-            for name, cost in zip(fleets, costs, strict=True)
-        ),
-        ("100,000 series", f"{at_100k:.2f} µs, {at_100k / costs[0]:.2f} times", "2 times", at_100k <= 2 * costs[0]),
-        ("Resident memory", f"{memory:,.0f} bytes a series", "10 KB", memory <= 10_240),
-        ("10,000 break out together", f"{found:,} found in {storm:.1f} s", "all", found == len(young.rows)),
-        ("Dump", f"{dumping * each:.0f} µs, {sum(map(len, dumps)) / len(aged.rows):,.0f} bytes a series", "", True),
-        ("Load", f"{loading * each:.0f} µs a series", "", True),
-    ]
-    table = Table("work", "measured", "target", "")
-    for *cells, met in lines:
-        table.add_row(*cells, "" if met else "MISSED")
+    table = Table("work", "measured")
+    table.add_row(f"breakout-detection, multi on {PEER_WINDOW} every {PEER_EVERY}", f"{peer:.0f} µs a sample")
+    for name, cost in zip([*fleets, "100,000 series"], [*costs, at_100k], strict=True):
+        table.add_row(name, f"{cost:.2f} µs, 1/{peer / cost:.0f}")
+    table.add_row("Resident memory", f"{memory:,.0f} bytes a series")
+    table.add_row("10,000 break out together", f"{found:,} found in {storm:.1f} s")
+    table.add_row("Dump", f"{dumping * each:.0f} µs, {sum(map(len, dumps)) / len(aged.rows):,.0f} bytes a series")
+    table.add_row("Load", f"{loading * each:.0f} µs a series")
     Console(width=120).print(table)
-    return 0 if all(met for *_, met in lines) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

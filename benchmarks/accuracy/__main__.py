@@ -8,6 +8,7 @@ import argparse
 import math
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,7 +30,10 @@ PEER_STRIDE = 5
 def breakoutd(policy: Policy, case: Case) -> list[Alarm]:
     bank, times = Bank(), (case.seconds * SECOND).astype(np.int64)
     outcome = bank.update(np.full(len(times), bank.add(policy)), times, case.values)
-    return [Alarm(*np.searchsorted(times, (found.timestamp, found.detected_at))) for _, found in outcome.breakouts]
+    once = {
+        (found.timestamp, found.detected_at) for _, found in outcome.breakouts
+    }  # One that proves major comes twice.
+    return [Alarm(*np.searchsorted(times, pair)) for pair in sorted(once)]
 
 
 def run(name: str, detector: Detector, series: list[Case]) -> Score:
@@ -39,7 +43,9 @@ def run(name: str, detector: Detector, series: list[Case]) -> Score:
 def by_group(series: list[Case]) -> dict[str, Score]:
     results = [(case, breakoutd(Policy(), case)) for case in series]
     groups = dict.fromkeys(case.group for case in series)
-    return {group: score(r for r in results if r[0].group == group) for group in groups} | {"total": score(results)}
+    from_the_start = score((replace(case, learning=0), alarms) for case, alarms in results)
+    totals = {"total": score(results), "total, with the learning periods": from_the_start}
+    return {group: score(r for r in results if r[0].group == group) for group in groups} | totals
 
 
 def by_sensitivity(series: list[Case]) -> dict[str, Score]:

@@ -81,7 +81,7 @@ class Feed(threading.Thread):
 
 
 class KafkaFeed(Feed):
-    """Its messages have no key, so each series is scattered over the partitions."""
+    """Its messages have no key, so after the history each series is scattered over the partitions."""
 
     def __init__(self, kafka, seed):
         super().__init__("kafka", seed)

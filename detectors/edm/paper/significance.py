@@ -13,7 +13,8 @@ from edm.inputs import up_to, whole
 Trials = Callable[[int, int], Sequence[int]]
 """Given a range of trial numbers, 1 for each whose permutation reaches the observed statistic and 0 for the rest."""
 
-# Trials go to a thread in batches. Small ones waste little when the test stops early; large ones cost less each.
+# Trials run in batches. Small ones waste little when the test stops early; large ones cost less each. On one thread,
+# they grow further while no trial reaches the statistic.
 FIRST_BATCH, LARGEST_BATCH = 2, 16
 # On fewer values than this, starting threads takes longer than the trials.
 FEW_VALUES = 400
@@ -55,7 +56,7 @@ class PermutationTest(NamedTuple):
             first, size = 0, FIRST_BATCH
             while first < self.permutations:
                 yield (batch := trials(first, min(first + size, self.permutations)))
-                first, size = first + size, FIRST_BATCH if any(batch) else 4 * size
+                first, size = first + size, FIRST_BATCH if any(batch) else min(4 * size, LARGEST_BATCH**2)
             return
         pool = ThreadPoolExecutor(self.threads, "edm-permutations")
         running: deque[Future[Sequence[int]]] = deque()

@@ -106,7 +106,7 @@ def _take(series: Series, time: int, value: float) -> None:
 
 @inline_kernel
 def _exam_due(series: Series, view: int) -> bool:
-    """A shift is examined at once. The spread is in no hurry, and with long windows neither is a shift."""
+    """A shift is examined unless that was put off. The spread is in no hurry, and with long windows neither is a shift."""
     if view == FLAP_VIEW:
         return level_flapped(series)
     if series.until_exam[view] > 0:
@@ -123,7 +123,7 @@ def _exam_due(series: Series, view: int) -> bool:
 
 @inline_kernel
 def _put_off(series: Series, view: int, length: int) -> None:
-    """The next sample is likeliest to tip a change that is just `min_size` long. No wait would delay a new one."""
+    """The next sample is likeliest to tip a shift that is just `min_size` long. No wait would delay a new shift."""
     if view != FLAP_VIEW:
         wait = min(abs(length - series.min_size), series.min_size) // 2
         series.until_exam[view] = max(series.until_exam[view], wait)

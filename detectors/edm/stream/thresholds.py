@@ -38,7 +38,7 @@ class Thresholds(NamedTuple):
     """No habit excuses a change that has lasted this share of the window."""
     clean_step: float = 6.0
     clean_length: float = 1.5
-    """Nor does habit or wander excuse a step of this size between two levels that have each lasted so long."""
+    """Nor does habit or wander excuse a step of this size that has lasted so long, unless it ends a briefer burst."""
 
     # Its shape, and its harmless explanations.
     decisive: float = 4.0

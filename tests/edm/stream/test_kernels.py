@@ -56,6 +56,8 @@ def test_a_window_that_is_indexed_anew_is_as_it_was(count):
         series.grain, series.unit = 1 / 64, 0.5
         for time, value in enumerate(with_ties(1, count)):
             sliding.push(series, time, value, value)
+    rows[1][layout.STATE_BYTES + layout.STORED_BYTES_A_SAMPLE * indexed.capacity :] = 0
+    indexed.within_baseline[:] = indexed.within_recent[:] = indexed.between[:] = 1
     sliding.reindex(indexed)
     for series in (slid, indexed):
         sliding.push(series, count, 0.25, 0.25)

@@ -96,10 +96,20 @@ def test_a_step_that_is_new_is_major_at_a_level_that_is_not(seed):
     n, at = 16 * A_DAY, 10 * A_DAY + 36
     doubled = sum(step(n, start) - step(n, start + 24) for start in (at, at + 3 * A_DAY - 12))
     usual = 0.5 - 0.4 * np.sin(np.arange(n) * 2 * np.pi / A_DAY)
-    found = breakouts(usual * (1 + doubled) * (1 + 0.01 * noise(n, seed)))
-    first, again = (next(each for each in found if each.timestamp == start) for start in (at, at + 3 * A_DAY - 12))
-    assert (first.major_at, again.severity) == (at + 17, "minor")
-    assert first.reason.startswith("higher by a larger step than any in")
+    values = usual * (1 + doubled) * (1 + 0.01 * noise(n, seed))
+    (found,) = pages(values)
+    assert (found.major_at, found.reason) == (at + 17, "higher by a larger step than any in 9 days")
+    assert pages(values, major_relative_change=2) == []
+
+
+def test_a_return_by_one_large_step_is_a_recovery():
+    *_, back = breakouts(np.repeat([100, 150, 225, 100], [3000, 80, 80, 100]) + noise(3260))
+    assert (back.reverts, back.reason) == ((3000, "shift"), "back from a major breakout")
+
+
+def test_jitter_in_the_last_digit_is_no_change_of_spread():
+    jitter = np.random.default_rng(0).integers(-1, 2, 2000) * np.spacing(0.3) * step(2000, 1000)
+    assert places(0.3 + jitter) == []
 
 
 def test_a_step_that_came_once_before_at_this_hour_is_reported():
@@ -243,6 +253,7 @@ def test_an_outage_that_the_window_misses_at_a_sample_a_second():
         ({}, 2, "minor", "a change of only 2%"),
         ({"major_relative_change": 0.01}, 2, "major", "higher than at any time in 9 days"),
         ({"major_relative_change": 0.6}, 50, "minor", "a change of only 50%"),
+        ({"major_relative_change": 2}, 100, "minor", "a change of only 100%"),
         ({"severity": "major"}, 2, "major", "major by its rule"),
         ({"severity": "minor"}, 50, "minor", "minor by its rule"),
     ],

@@ -65,7 +65,8 @@ def escalate(series: Series, policy: Policy, breakout: RecentBreakout, news: New
 
 def _made_major(series: Series, breakout: RecentBreakout) -> RecentBreakout:
     """One that goes back on a breakout of long ago is a trouble of its own, and stands until it is undone."""
-    latest = recent_breakouts.entries(series)[0].time == breakout.time
+    alike = (one for one in recent_breakouts.entries(series) if (one.kind == SPREAD) == (breakout.kind == SPREAD))
+    latest = next(alike).time == breakout.time
     return breakout._replace(minor=False, standing=breakout.standing or (latest and not breakout.is_recovery))
 
 

@@ -65,7 +65,7 @@ def why_minor(series: Series, policy: Policy, breakout: RecentBreakout) -> str:
     if breakout.kind == SPREAD:
         return "only its scatter changed"
     if abs(breakout.change) <= policy.major_relative_change * min(abs(breakout.before), abs(breakout.after)):
-        return f"a change of only {100 * abs(breakout.change / breakout.before):.2g}%"
+        return f"a change of only {float(f'{100 * abs(breakout.change / breakout.before):.2g}'):g}%"
     if (lasted := breakout.detected_at - breakout.time) < series.major_after:
         return f"it had lasted only {in_words(lasted)}"
     earlier = [one for one in recent_breakouts.entries(series)[1:] if one.kind != SPREAD and one.change]

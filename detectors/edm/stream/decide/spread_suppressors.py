@@ -9,12 +9,17 @@ from edm.stream.decide.evidence import Evidence, Held
 from edm.stream.decide.suppressors import under_the_rule
 from edm.stream.model.robust import ONE_SIGMA_TAIL, noise_of
 from edm.stream.model.wander import noise_byte
-from edm.stream.state import recent_breakouts
+from edm.stream.state import recent_breakouts, units
 from edm.stream.state.formats import NOISE_MEMORY
 from edm.stream.state.layout import NO_NOISE, SPREAD
 
 LONG_BEFORE = 3
 """In refits: the length of a default window."""
+
+
+def rounding_jitter(evidence: Evidence) -> Held | None:
+    rounding = max(evidence.figures) <= units.FLOAT64_ERROR * abs(median(evidence.values))
+    return Held("rounding error") if rounding else None
 
 
 def one_sided(evidence: Evidence) -> Held | None:
@@ -46,4 +51,4 @@ def familiar_noise(evidence: Evidence) -> Held | None:
     return Held(f"it has been this {'noisy' if wider else 'calm'} before")
 
 
-SUPPRESSORS = (one_sided, noise_follows_cycle, under_the_rule, familiar_noise)
+SUPPRESSORS = (rounding_jitter, one_sided, noise_follows_cycle, under_the_rule, familiar_noise)

@@ -32,7 +32,6 @@ STILL_RISING = 0.5
 
 
 def refit(series: Series) -> None:
-    """Kernels make these two calls themselves: one more layer would add seconds of compiling."""
     recalibrate(series, remodel(series))
 
 

@@ -107,7 +107,7 @@ def new_step(series: Series) -> News:
     """A large step that the window has just found, in a series that has not moved so abruptly for days."""
     limits, breakouts = thresholds_of(series), recent_breakouts_of(series)
     last = breakouts[0]
-    if last.kind != SHIFT or last.time < reach_of(series):
+    if last.kind != SHIFT or not last.standing or last.new_by or last.time < reach_of(series):
         return NO_NEWS
     memory = min(last.time - series.looking_since, PRECEDENT_HOURS * series.hour_length)
     for one in breakouts[1:]:
@@ -116,7 +116,7 @@ def new_step(series: Series) -> News:
             return NO_NEWS
     if breakouts[-1].kind:  # Earlier ones are forgotten.
         memory = min(memory, last.time - breakouts[-1].time)
-    margin, youth = Margin(limits.new_step, 0.0, math.inf), youth_of(series, memory)
+    margin, youth = Margin(max(limits.new_step, series.major_share), 0.0, math.inf), youth_of(series, memory)
     new = youth < 1 / 2 and plainly_beyond(series, last.after, last.before, last.before, margin, youth, limits.gaps)
     return News(STEP, last.change > 0, last.after, last.before, memory, 0) if new else NO_NEWS
 

@@ -41,7 +41,7 @@ _SERIES_1: list[Any] = [
     ("regime", "<i4"),  # How many of the window's samples came since the last breakout.
     ("until_refit", "<i4"),
     ("until_block", "<i4"),
-    ("until_exam", "<i4", 3),  # For each view.
+    ("until_exam", "<i4", 3),  # For each view that can be put off.
     ("ramping", "<i4"),  # For how many more refits the regime may trail a ramp. Negative for one that falls.
     ("cycle_hours", "<i4"),  # The length of the cycle in use, or 0.
     # The model. Everything below is in scaled units: (value − origin) / unit.

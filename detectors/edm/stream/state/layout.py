@@ -88,7 +88,7 @@ def blank(policy: Policy, thresholds: Thresholds) -> Row:
     series = record(row)
     hours = HOURS_A_WEEK if policy.period == WEEK else HOURS_A_DAY
     series.thresholds = _packed(thresholds).ctypes.data
-    series.sensitivity, series.log = policy.sensitivity, policy.log
+    series.sensitivity, series.log = policy.sensitivity, bool(policy.log)
     series.major_share, series.major_after = policy.major_relative_change, length_of(policy.major_after)
     series.capacity, series.min_size = policy.capacity, policy.min_size
     series.warm_up = round(WARM_UP_IN_MIN_SIZES * policy.min_size)

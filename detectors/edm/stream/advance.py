@@ -106,7 +106,7 @@ def _take(series: Series, time: int, value: float) -> None:
 
 @inline_kernel
 def _exam_due(series: Series, view: int) -> bool:
-    """A shift is examined unless that was put off. The spread is in no hurry, and with long windows neither is a shift."""
+    """The spread is in no hurry, and with long windows neither is a shift."""
     if view == FLAP_VIEW:
         return level_flapped(series)
     if series.until_exam[view] > 0:

@@ -62,7 +62,9 @@ def is_known(heading: str) -> bool:
 def identifies(heading: str) -> bool:
     """Whether numbers under it, as under `pid` or `userId`, say which and not how much. vmstat's `id` is idle time."""
     words = [word.lower() for word in WORD.findall(heading[:LONGEST])]
-    return bool(words) and (words[-1] in PROCESS or words[1:][-1:] == ["id"])
+    if not words or not heading[-1].isalpha():  # As in `cpu{pid="7"}`, the heading itself says which.
+        return False
+    return words[-1] in PROCESS or words[1:][-1:] == ["id"]
 
 
 def tidy(name: str) -> str:

@@ -108,6 +108,11 @@ SHAPES = {
         "time,pid,cpu\n" + rows("{0},71,{1}\n{0},4052,{2}"),
         {name("cpu", pid="71"): A, name("cpu", pid="4052"): B},
     ),
+    "a process in a heading": (
+        'time,all,"cpu{pid=""7""}"\n' + rows("{},{},{}"),
+        {"all": A, name("cpu", pid="7"): B},
+    ),
+    "an id in a heading": ("time,all,Sensor ID 7\n" + rows("{},{},{}"), {"all": A, "Sensor ID 7": B}),
     "idle time": ("time,us,id\n" + rows("{},{},{}"), {"us": A, "id": B}),
     "numbers as headings, beside times": ("time,200,500\n" + rows("{},{},{}"), {"200": A, "500": B}),
     "numbered columns": ("0,1\n" + rows("{},{}", UNIX, LOW), {"file": A}),

@@ -171,6 +171,10 @@ def test_a_first_row_of_numbers_is_headings_only_if_it_is_unlike_the_rest(conten
     assert any("taken as headings" in note for note in read(content).notes) != is_data
 
 
+def test_a_flag_names_a_column_as_written_though_a_note_gives_its_zone():
+    assert series("# Time zone: Europe/Berlin\ntime,cpu\n" + LOCAL, time_column="time") == {"cpu": later(A, -3600)}
+
+
 def test_a_column_of_zones_follows_a_change_of_the_clocks():
     text = "time,zone,cpu\n2024-11-03 01:30,PDT,5\n2024-11-03 01:00,PST,6\n2024-11-03 01:30,PST,7\n"
     assert series(text) == series("time,cpu\n2024-11-03T08:30Z,5\n2024-11-03T09:00Z,6\n2024-11-03T09:30Z,7\n")

@@ -96,7 +96,7 @@ def _joined(tables: list[Contents]) -> Contents:
         np.maximum.at(lasts, batch.which, batch.times)
         for one, first, last in zip(batch.series, firsts, lasts, strict=True):
             if one.id in latest and first < latest[one.id][1]:
-                one = Series.of(one.metric, one.labels | {"table": str(number)}, one.kind)
+                one = one.labelled(one.labels | {"table": str(number)})
             if (place := latest.get(one.id, (len(series),))[0]) == len(series):
                 series.append(one)
             latest[one.id] = place, last

@@ -175,6 +175,12 @@ def test_a_flag_names_a_column_as_written_though_a_note_gives_its_zone():
     assert series("# Time zone: Europe/Berlin\ntime,cpu\n" + LOCAL, time_column="time") == {"cpu": later(A, -3600)}
 
 
+def test_a_histogram_in_a_second_table_keeps_its_bounds():
+    body = rows("{0},wait_bucket,1,{1}\n{0},wait_bucket,5,{2}")
+    found = read(f"time,metric,le,value\n{body}\ntimestamp,metric,le,value\n{body}").batch.series
+    assert [(one.labels.get("table"), one.bound) for one in found] == [(None, 1), (None, 5), ("2", 1), ("2", 5)]
+
+
 def test_a_column_of_zones_follows_a_change_of_the_clocks():
     text = "time,zone,cpu\n2024-11-03 01:30,PDT,5\n2024-11-03 01:00,PST,6\n2024-11-03 01:30,PST,7\n"
     assert series(text) == series("time,cpu\n2024-11-03T08:30Z,5\n2024-11-03T09:00Z,6\n2024-11-03T09:30Z,7\n")

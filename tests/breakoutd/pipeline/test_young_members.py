@@ -31,3 +31,19 @@ def test_the_wait_for_a_slow_member_that_has_gone_costs_a_quick_one_nothing(repo
     shard.finish(0)
     row = row_named(shard, "rpc_count")
     assert (shard.dropped(row), shard.status(row).samples) == ({}, 600)
+
+
+def test_a_member_that_left_with_two_quick_reports_does_not_shorten_the_wait_for_others():
+    """A process reports once more as it shuts down."""
+    quick, slow, gone = (stepped("lag", 16, seed=seed, pod=f"pod-{seed}") for seed in range(3))
+    gone = [gone[0], gone[0] | {"timestamp": START + 0.01}]
+    together = [sample for moment in zip(quick, slow, strict=True) for sample in moment]
+
+    def merged(*arrivals):
+        shard = new_shard()
+        for samples in (together[:2], gone, together[2:6], *arrivals):
+            shard.consume(entries(samples))
+        shard.finish(0)
+        return window_of(shard, "lag").tolist()
+
+    assert merged(quick[3:], slow[3:]) == merged(together[6:])

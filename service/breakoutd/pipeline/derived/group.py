@@ -97,8 +97,8 @@ class Group(msgspec.Struct):
     def drain(self, clock: int) -> list[Output]:
         """Give their turn to the samples that nothing is to come before."""
         until, done, self.arrivals = self.head, self.done, 0
-        intervals = [one.interval for senders in self.senders.values() for one in senders.values() if one.interval]
-        patience = MOST_MISSED * min(intervals, default=USUAL_INTERVAL)
+        queued = [one.interval for senders in self.senders.values() for one in senders.values() if one.waiting]
+        patience = MOST_MISSED * min(filter(None, queued), default=USUAL_INTERVAL)
         for whole, senders in self.senders.items():
             gone = []
             for member, sender in senders.items():

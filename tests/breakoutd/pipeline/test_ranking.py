@@ -181,3 +181,18 @@ def test_the_kernel_agrees_with_plain_arithmetic():
         assert result[:3] == pytest.approx(
             [max(np.log1p(distances) * [1, 0.5, 0.5]), max(distances), np.median(before)]
         )
+
+
+@pytest.mark.parametrize("reached", [400, 112])
+def test_the_first_of_a_crowd_to_be_confirmed_does_not_stand_out(reached):
+    samples = [one for n in range(50) for one in around("load", 100, reached, service=f"s{n}")]
+    found = explained(samples, [event(AT, "load", 100, reached, service="s7")])
+    assert not clear(found)
+    assert found.summary.startswith("Nothing stands out: at least")
+
+
+def test_a_crowd_that_moved_in_another_metric_or_less_does_not_hide_the_one_that_broke_out():
+    samples = around("load", 100, 400, service="own")
+    for n in range(10):
+        samples += around("disk", 100, 400, service=f"other-{n}") + around("load", 100, 120, service=f"less-{n}")
+    assert clear(explained(samples, [event(AT, "load", 100, 400, service="own")]))[0] == "own"

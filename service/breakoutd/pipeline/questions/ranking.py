@@ -29,6 +29,8 @@ INVOLVED = 1.25
 """Favours those with a breakout in the incident, since in a large fleet something else is always moving too."""
 CLEAR_DISTANCE = 5
 """Real series seldom move this far by chance. Among many the furthest goes further, as the log of their number."""
+SHARED_DISTANCE = 2.5
+"""Enough to show a change that another series of the metric has confirmed."""
 CROWD, ALIKE = 6, 0.85
 """Where this many suspects have this share of the best score, the cause is something that they share."""
 
@@ -53,20 +55,16 @@ def explain(query: MoveQuery, found: Moves, breakouts: Sequence[Event] = ()) -> 
     broken = [_as_move(event) for event in breakouts if _is_evidence(event, query)]
     involved = {group_of(move) for move in broken}
     # A breakout stands in where the window shows less: its change was slow, or has left the window.
-    groups: dict[Group, dict[str, Move]] = defaultdict(dict)
-    for move in _once_each(sorted([*found.moves, *broken], key=strongest_first)):
-        groups[group_of(move)].setdefault(_family(move.metric), move)
-    scores = {
-        group: (INVOLVED if group in involved else 1)
-        * sum(weight * move.strength for weight, move in zip(WEIGHTS, moves.values(), strict=False))
-        for group, moves in groups.items()
-    }
+    groups = _grouped([*found.moves, *broken], group_of)
+    scores = {group: (INVOLVED if group in involved else 1) * _score(moves) for group, moves in groups.items()}
     ranked = sorted(scores, key=lambda group: -scores[group])
     far = max(CLEAR_DISTANCE, math.log(found.compared or 1))
     clear = {group for group in ranked if group in involved or any(m.distance >= far for m in groups[group].values())}
     ranked.sort(key=lambda group: group not in clear)
     rivals = involved & clear if ranked and ranked[0] in involved else clear
-    alike = [group for group in rivals if scores[group] >= ALIKE * scores[ranked[0]]]
+    alike = {group for group in rivals if scores[group] >= ALIKE * scores[ranked[0]]}
+    if ranked and ranked[0] in involved:
+        alike |= _moved_like(ranked[0], next(iter(groups[ranked[0]])), _grouped(found.moves, group_of))
     standing_out = clear if len(alike) < CROWD else set()
     suspects = [
         Suspect(
@@ -84,6 +82,28 @@ def explain(query: MoveQuery, found: Moves, breakouts: Sequence[Event] = ()) -> 
     else:
         summary = _why_none(query, found)
     return Explanation(at=clock.to_datetime(query.at), compared=found.compared, summary=summary, items=suspects)
+
+
+def _grouped(moves: list[Move], group_of: Callable[[Move], Group]) -> dict[Group, dict[str, Move]]:
+    """The strongest move in each family of metrics, the strongest first."""
+    groups: dict[Group, dict[str, Move]] = {}
+    for move in _once_each(sorted(moves, key=strongest_first)):
+        groups.setdefault(group_of(move), {}).setdefault(_family(move.metric), move)
+    return groups
+
+
+def _score(moves: dict[str, Move]) -> float:
+    return sum(weight * move.strength for weight, move in zip(WEIGHTS, moves.values(), strict=False))
+
+
+def _moved_like(first: Group, family: str, groups: dict[Group, dict[str, Move]]) -> set[Group]:
+    """Those whose windows show as much as its own do, and in that family too. Their breakouts may be yet to come."""
+    scores = {
+        group: _score(moves)
+        for group, moves in groups.items()
+        if family in moves and moves[family].distance >= SHARED_DISTANCE
+    }
+    return {group for group in scores if scores[group] >= ALIKE * scores[first]} if first in scores else set()
 
 
 def _why_none(query: MoveQuery, found: Moves) -> str:

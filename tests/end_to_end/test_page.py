@@ -158,6 +158,13 @@ def test_the_keyboard_stays_in_its_own_card_on_a_label_that_others_have(visit, s
     expect(page.locator(".incident .chip").last).to_be_focused()
 
 
+def test_a_silent_suspect_is_said_to_be(visit, service):
+    silent = EXAMPLE | {"evidence": [EXAMPLE["evidence"][0] | {"kind": "silence"}]}
+    said = """async suspect => (await import("./page/suspects.js"))
+        .evidenceRows(suspect).querySelector(".change").textContent"""
+    assert visit(service.url).evaluate(said, silent) == "went silent"
+
+
 def test_a_card_is_open_and_has_its_suspect_for_as_long_as_a_major_breakout_is_open(visit, service):
     [incident] = service.items("/v1/incidents", label="service=api")
     late_returns = incident | {"returns": incident["count"], "suspects": [EXAMPLE]}

@@ -161,8 +161,9 @@ def _print_table(explanation: "Explanation", zone: tzinfo, contents: "Contents |
         lead = [printable(name) + ("" if suspect.stands_out else " (unsure)"), f"{suspect.score:.1f}"]
         rows = [
             [
-                series_name(one.metric, dict(sorted(one.labels.items() - suspect.labels.items()))),
-                *figures(one.before, one.after, one.after - one.before),
+                series_name(one.metric, dict(sorted(one.labels.items() - suspect.labels.items())))
+                + ("" if one.kind == "shift" else f" ({one.kind})"),
+                *(() if one.kind == "silence" else figures(one.before, one.after, one.after - one.before)),
             ]
             for one in suspect.evidence
         ]

@@ -1,7 +1,7 @@
 """Suspects as users see them, and as they are kept with an incident: in a note, so that every replica has them."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
@@ -10,6 +10,8 @@ from breakoutd.index.markers import Marker
 SUSPECTS = "suspects"
 """The kind of note. Its key is the incident's id, and its time is when they were worked out."""
 MOST_SUSPECTS = 10
+
+MoveKind = Literal["shift", "spread", "silence"]
 
 EXAMPLE: dict[str, Any] = {
     "labels": {"service": "db"},
@@ -23,6 +25,7 @@ EXAMPLE: dict[str, Any] = {
             "before": 0.012,
             "after": 0.31,
             "unit": "s",
+            "kind": "shift",
         }
     ],
     "markers": [],
@@ -38,6 +41,10 @@ class MovedSeries(BaseModel):
     before: float = Field(description="Its median before the moment.")
     after: float = Field(description="Where it went.")
     unit: str | None = Field(None, description="Of both, such as `ms` or `B/s`. Null where unknown.")
+    kind: MoveKind = Field(
+        "shift",
+        description="`shift` is any move of the level. For the others, `before` and `after` are their breakout's.",
+    )
 
 
 class Suspect(BaseModel):

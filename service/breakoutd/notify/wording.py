@@ -44,11 +44,15 @@ def headline(incident: Incident) -> str:
 
 def suspect(one: Suspect) -> str:
     """Such as "service=db (query_seconds from 12.0 ms to 310 ms, after: Deploy db 9)"."""
-    clues = ["{} from {} to {}".format(moved.metric, *_figures(moved)) for moved in one.evidence[:1]]
+    clues = [f"{moved.metric} {_move(moved)}" for moved in one.evidence[:1]]
     clues += [f"after: {marker.text}" for marker in one.markers[:1]]
     return (
         f"{_pairs(one.labels)} ({', '.join(clues)})" if one.labels and clues else _pairs(one.labels) or ", ".join(clues)
     )
+
+
+def _move(moved: MovedSeries) -> str:
+    return "went silent" if moved.kind == "silence" else "{}from {} to {}".format(LEADS[moved.kind], *_figures(moved))
 
 
 def _figures(change: Event | MovedSeries) -> tuple[str, str]:

@@ -8,7 +8,7 @@ export const suspectName = ({ labels, evidence }) => pairs(labels).join(" ") || 
 /** A series that moved, in the shape of a breakout. */
 const asChange = (moved) => ({
   ...moved,
-  direction: moved.after < moved.before ? "down" : "up",
+  direction: moved.kind === "silence" || moved.after < moved.before ? "down" : "up",
   relative_change: moved.before ? (moved.after - moved.before) / Math.abs(moved.before) : null,
 });
 

@@ -36,9 +36,13 @@ export function figures({ before, after, unit }) {
   return both(digits);
 }
 
+/** A suspect's evidence has no time, and does not tell whether its silence has ended. */
+const isLasting = ({ timestamp, reverts, reverted_by }) => timestamp && !reverts && !reverted_by;
+
 /** Such as "up 53%". */
-export function change({ kind = "shift", reverts, reverted_by, direction, relative_change }) {
-  if (kind === "silence") return reverts ? "is back" : reverted_by ? "went silent" : "has sent nothing";
+export function change(breakout) {
+  const { kind = "shift", reverts, direction, relative_change } = breakout;
+  if (kind === "silence") return reverts ? "is back" : isLasting(breakout) ? "has sent nothing" : "went silent";
   const share = Math.abs(relative_change ?? 0);
   const size = share >= 0.01 && share < 1000 ? ` ${fixed(100 * share, 0)}%` : "";
   return `${LEADS[kind]}${reverts ? "back " : ""}${direction}${size}`;
@@ -47,7 +51,7 @@ export function change({ kind = "shift", reverts, reverted_by, direction, relati
 /** What follows `change`, if anything: "from 41.2 ms to 63.0 ms". */
 export function extent(breakout) {
   if (breakout.kind !== "silence") return `from ${figures(breakout).join(" to ")}`;
-  return breakout.reverts || breakout.reverted_by ? "" : `since ${moment(Date.parse(breakout.timestamp))}`;
+  return isLasting(breakout) ? `since ${moment(Date.parse(breakout.timestamp))}` : "";
 }
 
 export const jointOf = ({ kind }) => (kind === "silence" ? " " : ", ");

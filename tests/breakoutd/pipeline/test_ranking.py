@@ -4,12 +4,13 @@ import random
 import numpy as np
 import pytest
 
+from breakoutd.notify import wording
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.questions import moves
 from breakoutd.pipeline.questions.moves import MoveQuery, Moves
 from breakoutd.pipeline.questions.ranking import explain
 from breakoutd.samples import SECOND
-from tests.made_events import event
+from tests.made_events import event, revert
 from tests.scenes import MOMENT, around, chain
 from tests.shards import entries, new_shard
 
@@ -196,3 +197,17 @@ def test_a_crowd_that_moved_in_another_metric_or_less_does_not_hide_the_one_that
     for n in range(10):
         samples += around("disk", 100, 400, service=f"other-{n}") + around("load", 100, 120, service=f"less-{n}")
     assert clear(explained(samples, [event(AT, "load", 100, 400, service="own")]))[0] == "own"
+
+
+def test_a_silent_service_leads_whatever_else_moved_but_its_return_is_no_evidence():
+    silence = event(AT, "beat", 1, 1, "silence", service="gone")
+    samples = [one for name in ("cpu", "load", "disk") for one in around(name, 1, 1e6, service="unrelated")]
+    found = explained(samples, [silence])
+    assert clear(found) == ["gone", "unrelated"]
+    assert wording.suspect(found.items[0]) == "service=gone (beat went silent)"
+    assert clear(explained(samples, [revert(silence, AT + SECOND)])) == ["unrelated"]
+
+
+def test_a_change_of_spread_is_evidence():
+    [suspect] = explained([], [event(AT, "load", 1, 9, "spread", service="shaky")]).items
+    assert (suspect.stands_out, wording.suspect(suspect)) == (True, "service=shaky (load spread from 1.00 to 9.00)")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from breakoutd.index.suspects import MoveKind
 from breakoutd.pipeline.questions.base import Question
 from breakoutd.pipeline.shard import Shard
 from breakoutd.samples import Series
@@ -31,6 +32,7 @@ class Move(NamedTuple):
     before: float
     after: float
     unit: str | None = None
+    kind: MoveKind = "shift"
 
 
 class Moves(BaseModel):

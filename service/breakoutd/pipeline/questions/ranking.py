@@ -31,6 +31,8 @@ CLEAR_DISTANCE = 5
 """Real series seldom move this far by chance. Among many the furthest goes further, as the log of their number."""
 SHARED_DISTANCE = 2.5
 """Enough to show a change that another series of the metric has confirmed."""
+SILENT_DISTANCE = 1000
+"""A silence has no size. This puts it ahead of all outside its incident, since a window's distance is under 100."""
 CROWD, ALIKE = 6, 0.85
 """Where this many suspects have this share of the best score, the cause is something that they share."""
 
@@ -157,16 +159,20 @@ def _family(metric: str) -> str:
 
 def _is_evidence(event: Event, query: MoveQuery) -> bool:
     selected = all(event.labels.get(name) == value for name, value in query.labels)
-    return selected and (not query.by or query.by in event.labels) and event.kind in ("shift", "ramp")
+    is_back = event.kind == "silence" and event.reverts
+    return selected and (not query.by or query.by in event.labels) and not is_back
 
 
 def _as_move(event: Event) -> Move:
     """A breakout is a clear move at least. Its relative size sets it apart from the others."""
     size = abs(event.after / 2 - event.before / 2) / (max(abs(event.before), abs(event.after)) or 1)
     distance = CLEAR_DISTANCE * (0.5 + size if event.severity == "minor" else 1 + 2 * size)
+    if (event.kind, event.severity) == ("silence", "major"):
+        distance = SILENT_DISTANCE
     number = int(event.series_id, 16)
     strength = math.log1p(distance)
-    return Move(number, event.metric, event.labels, strength, distance, event.before, event.after, event.unit)
+    kind = "shift" if event.kind == "ramp" else event.kind
+    return Move(number, event.metric, event.labels, strength, distance, event.before, event.after, event.unit, kind)
 
 
 def _shown(move: Move) -> MovedSeries:
@@ -177,4 +183,5 @@ def _shown(move: Move) -> MovedSeries:
         before=move.before,
         after=move.after,
         unit=move.unit,
+        kind=move.kind,
     )

@@ -208,7 +208,7 @@ class _Deploy:
                 near = Selection(event.metric, since=place[1] - GAP, until=place[1] + MINUTE + GAP)
                 nearby[place] = await self.service.index.newest(near, LOOKED_AT)
             # A peer that shares a silence has no samples to show for it.
-            silent = {one.series_id for one in nearby[place] if one.kind == event.kind == "silence"}
+            silent = {one.series_id for one in nearby[place] if one.kind == event.kind == "silence" and not one.reverts}
             alive = [peer for peer in peers if event.id in peer.medians or peer.series_id in silent]
             alive = [peer for peer in alive if peer.series_id != event.series_id]
             own = [peer for peer in alive if services(peer.labels) == services(event.labels)]

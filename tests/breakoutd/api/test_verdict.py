@@ -197,3 +197,13 @@ async def test_a_silence_that_the_peers_share_is_not_blamed(deploying):
         await api.service.backend.publish([stable])
         assert (await api.verdict("track=canary"))[0] == "pending"
         assert [one["id"] for one in api.last["shared"]] == [canary.id]
+
+
+async def test_a_peer_that_has_just_come_back_shares_no_silence(deploying):
+    tracks = [{"service": "api", "track": name} for name in ("canary", "stable")]
+    canary = event(SINCE * SECOND, "latency", after=0, kind="silence", **tracks[0])
+    earlier = event((SINCE - 7200) * SECOND, "latency", after=0, kind="silence", **tracks[1])
+    async with deploying() as api:
+        await api.feed(*(latency(**labels) for labels in tracks), until=DEPLOY + 1)
+        await api.service.backend.publish([earlier, revert(earlier, SINCE * SECOND), canary])
+        assert (await api.verdict("track=canary"))[0] == "fail"

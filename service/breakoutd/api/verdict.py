@@ -22,6 +22,7 @@ from breakoutd.pipeline.questions.forerunners import ForerunnersQuery, departure
 from breakoutd.pipeline.questions.since_deploy import (
     MOST_NEWCOMERS,
     Change,
+    Newcomer,
     Peer,
     PeersQuery,
     Progress,
@@ -37,6 +38,7 @@ LOOKED_AT = 1000
 LISTED = 100
 EARLY_SAMPLES = 2
 """A breakout's start may be placed this many samples before the deploy that caused it."""
+CANARY = ("track", "canary")
 
 
 @dataclass(frozen=True)
@@ -147,25 +149,41 @@ class _Deploy:
             lasting = time_to_prove(treatment(self.service.settings.rules, one.metric, one.labels).policy)
             if not one.reverted_by and (progress.patient_until or 0) < clock.from_datetime(one.timestamp) + lasting:
                 return "pending", f"a minor breakout may yet prove major, in {_name(one)}"
+        # A new process is judged by its merged series. A canary's forerunners may be selected along with it.
+        new = [one for one in progress.newcomers if not one.is_process]
+        has_canary = any(CANARY in one.labels.items() for one in new)
+        compared, doubt = await self._compare(new, [*self.labels, CANARY] if has_canary else self.labels)
+        if doubt:
+            return "pending", doubt
         notes = [f"no major breakout is to blame in {seen.size:,} series"]
         notes += [_counted(len(minors), "minor")] if minors else []
-        notes += [f"{unwatched.size:,} more series were too new to judge"] if unwatched.size else []
-        return "pass", "; ".join(notes)
+        return "pass", "; ".join(notes + _notes_on_new(compared, unwatched.size))
 
     async def _of_new_series(self, progress: Progress) -> tuple[str, str]:
-        """They pass by running as their forerunners do. To differ is no breakout, so that is left to a person."""
-        arriving, unwatched, new = progress.count("arriving"), progress.count("unwatched"), progress.newcomers
+        arriving, unwatched = progress.count("arriving"), progress.count("unwatched")
         if arriving.size:
             return "pending", f"waiting for {arriving.size:,} of {unwatched.size:,} series, such as {arriving.example}"
+        compared, doubt = await self._compare(progress.newcomers, self.labels)
+        if doubt or not compared:
+            return "pending", doubt or f"no matching series can show a change since then, such as {unwatched.example}"
+        return "pass", f"no major breakout, and {'; '.join(_notes_on_new(compared, unwatched.size))}"
+
+    async def _compare(self, new: list[Newcomer], labels: list[tuple[str, str]]) -> tuple[int, str]:
+        """How many run as their forerunners do, which `labels` does not select, or else why they cannot pass.
+
+        To differ is no breakout, so that is left to a person.
+        """
+        if not new:
+            return 0, ""
         if len(new) > MOST_NEWCOMERS:
-            return "pending", f"over {MOST_NEWCOMERS:,} new series are too many to judge; select fewer series"
+            return 0, f"over {MOST_NEWCOMERS:,} new series are too many to judge; select fewer series"
         new = sorted(new, key=lambda one: (one.metric, list(one.labels.items())))
         roles = [role(one.metric, one.labels, self.process_labels) for one in new]
         metrics = {one.metric for one in new}
         forerunners = await self.replicas.ask(
             ForerunnersQuery(
                 since=self.since,
-                labels=self.labels,
+                labels=labels,
                 metrics=metrics,
                 roles=set(roles),
                 process_labels=self.process_labels,
@@ -174,17 +192,16 @@ class _Deploy:
         compared = 0
         for one, name in zip(new, roles, strict=True):
             if usual := forerunners.usual(name):
+                if one.waiting:
+                    return 0, f"waiting for new series, such as {series_name(one.metric, one.labels)}: {one.waiting}"
                 compared += 1
                 worse = treatment(self.service.settings.rules, one.metric, one.labels).policy.direction
                 if (way := departure(one.level, usual)) and worse in ("both", way):
-                    return "pending", (
+                    return 0, (
                         f"{series_name(one.metric, one.labels)} is new and runs at {one.level:.4g}, "
                         f"where its forerunners run at {usual[0]:.4g} to {usual[1]:.4g}"
                     )
-        if not compared:
-            return "pending", f"no matching series can show a change since then, such as {unwatched.example}"
-        rest = f"; {unwatched.size - compared:,} more series were too new to judge" if unwatched.size > compared else ""
-        return "pass", f"no major breakout, and {compared:,} new series run no worse than their forerunners{rest}"
+        return compared, ""
 
     async def _shared(self, events: Sequence[Event]) -> set[str]:
         """The ids of those that the unselected peers show as well."""
@@ -219,6 +236,11 @@ class _Deploy:
                 if showing >= excuse.fewest and showing > excuse.share * len(some):
                     shared.add(event.id)
         return shared
+
+
+def _notes_on_new(compared: int, unwatched: int) -> list[str]:
+    notes = [f"{compared:,} new series run no worse than their forerunners"] if compared else []
+    return notes + ([f"{unwatched - compared:,} more series were too new to judge"] if unwatched > compared else [])
 
 
 def _is_alike(event: Event, other: Event, size: float) -> bool:

@@ -207,3 +207,23 @@ async def test_a_peer_that_has_just_come_back_shares_no_silence(deploying):
         await api.feed(*(latency(**labels) for labels in tracks), until=DEPLOY + 1)
         await api.service.backend.publish([earlier, revert(earlier, SINCE * SECOND), canary])
         assert (await api.verdict("track=canary"))[0] == "fail"
+
+
+@pytest.mark.parametrize("label", ["service=api", "track=canary"])
+@pytest.mark.parametrize(
+    ("size", "wanted", "words"),
+    [(0, "pass", "1 new series run no worse"), (60, "pending", "where its forerunners run at")],
+)
+async def test_a_new_canary_is_compared_although_warm_series_are_selected_too(deploying, label, size, wanted, words):
+    fleet = (
+        latency(service="api", track="stable"),
+        latency(seed=1, service="other", track="canary"),
+        latency(size, seed=2, service="api", track="canary")[DEPLOY + 20 :],
+    )
+    async with deploying() as api:
+        await api.feed(*fleet, until=DEPLOY + 40)
+        verdict, reason = await api.verdict(label)
+        assert (verdict, reason.startswith("waiting for new series")) == ("pending", True), reason
+        await api.feed(*fleet, until=DEPLOY + 60)
+        verdict, reason = await api.verdict(label)
+        assert (verdict, words in reason) == (wanted, True), reason

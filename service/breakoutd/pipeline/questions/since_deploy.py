@@ -48,20 +48,24 @@ class Count(BaseModel):
 
 
 class Newcomer(BaseModel):
-    """A selected series that had not warmed up by the deploy, and has been seen for long enough since."""
+    """A selected series that had not warmed up by the deploy."""
 
     metric: str
     labels: dict[str, str]
     level: float
+    is_process: bool = False
+    waiting: str = ""
+    """Why it has not been seen for long enough since, if it has not."""
 
 
 class Progress(BaseModel):
     counts: dict[str, Count] = {}
     """By "seen" (enough, and nothing is forming), "waiting", and "unwatched" (it could not have shown a change).
 
-    The unwatched ones that are still to become `newcomers` are also counted as "arriving".
+    The unwatched `newcomers` that are still waited for are also counted as "arriving".
     """
     newcomers: list[Newcomer] = []
+    """Those of single processes last, so that they crowd out no other."""
     interval: int | None = None
     """The shortest between samples."""
     patient_until: int | None = None
@@ -96,9 +100,10 @@ class ProgressQuery(Question[Progress], BaseModel):
         for reply in replies:
             for state, count in reply.counts.items():
                 counts[state] = counts.get(state, Count()).plus(count.size, count.example)
+        newcomers = sorted((one for reply in replies for one in reply.newcomers), key=lambda one: one.is_process)
         return Progress(
             counts=counts,
-            newcomers=[one for reply in replies for one in reply.newcomers][: MOST_NEWCOMERS + 1],
+            newcomers=newcomers[: MOST_NEWCOMERS + 1],
             interval=min((one.interval for one in replies if one.interval), default=None),
             patient_until=min((one.patient_until for one in replies if one.patient_until), default=None),
         )
@@ -132,11 +137,9 @@ class ProgressQuery(Question[Progress], BaseModel):
             why = (status.forming or ("" if status.alerting or is_new else status.reason)) if is_patient else ""
         if is_new:
             unwatched = said("unwatched", "not yet warmed up at that time")
-            if why:
-                return Progress(counts=unwatched | said("arriving", why))
             level = float(np.median(values[-policy.min_size :]))
-            newcomer = Newcomer(metric=series.metric, labels=series.labels, level=level)
-            return Progress(counts=unwatched, newcomers=[newcomer])
+            new = Newcomer(metric=series.metric, labels=series.labels, level=level, is_process=is_process, waiting=why)
+            return Progress(counts=unwatched | (said("arriving", why) if why else {}), newcomers=[new])
         counts = said("waiting" if why else "seen", why)
         return Progress(counts=counts, interval=interval, patient_until=newest if is_patient else None)
 

@@ -28,6 +28,19 @@ def test_lists_durations_and_tables_in_variables(load):
     assert (settings.input_topics, settings.retention, settings.formats) == (["a", "b"], 129_600, {"a": "native"})
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("drop", '["go_*", "a,b"]', ["go_*", "a,b"]),
+        ("drop", "[ab]*, [12]*,c[de]", ["[ab]*", "[12]*", "c[de]"]),
+        ("quantiles", "[]", []),
+        ("quantiles", " [0.5, 0.99]", [0.5, 0.99]),
+    ],
+)
+def test_a_list_may_be_json_and_a_glob_stays_a_glob(load, name, text, expected):
+    assert getattr(load(variables={name.upper(): text}), name) == expected
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows_reads_the_same(load, encoding):
     assert load('keep = ["température.*"]\r\n', encoding=encoding).keep == ["température.*"]
@@ -52,6 +65,7 @@ def test_variables_that_kubernetes_adds_are_not_settings(load):
         ('input_pattern = "("', {}, "not a regular expression"),
         ('kafka_sasl = "PLAIN"', {}, "go together"),
         ('read_token = ""', {}, "read_token is empty"),
+        ("", {"DROP": "['go_*']"}, "setting drop: give a list as valid JSON"),
         ("", {"FORMATS": "a=b"}, "give it as JSON"),
         ("", {"READ_TOKEN_FILE": "/no/such/file"}, "cannot read /no/such/file"),
     ],

@@ -22,8 +22,20 @@ def seconds(value: Any) -> Any:
     return float(match[1]) * SECONDS_IN[match[2] or "s"]
 
 
-def _split_at_commas(value: Any) -> Any:
-    return [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
+def _split_at_commas(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _list(value: Any) -> Any:
+    """JSON, or items with commas between them. A glob such as `[ab]*` begins with a bracket too."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return json.loads(value) if value.lstrip().startswith("[") else _split_at_commas(value)
+    except ValueError:
+        if re.match(r"""\s*\[\s*["']""", value):
+            raise ValueError("give a list as valid JSON, or its items with commas between them") from None
+        return _split_at_commas(value)
 
 
 def _brokers(value: str) -> str:
@@ -113,7 +125,7 @@ def _header_value(secret: SecretStr | None) -> SecretStr | None:
 
 Seconds = Annotated[float, BeforeValidator(seconds), Field(gt=0, le=100 * 365 * 86_400)]
 Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
-Commas = BeforeValidator(_split_at_commas)
+Commas = BeforeValidator(_list)
 Url = Annotated[str, Field(pattern=r"^https?://[^\s/]+")]
 Brokers = Annotated[str, AfterValidator(_brokers)]
 Pattern = Annotated[str, AfterValidator(_pattern)]

@@ -38,7 +38,7 @@ def check(
         query = {"since": _moment(since), "label": label or [], "metric": metric or ""}
         reply = verdict(url, client_settings(config, None, url), query, _seconds(wait, "--wait"), say)
         lines = [f"{reply['verdict'].upper()}: {printable(reply['reason'])}"]
-        lines += [as_line(Event(**one)) for one in reply.get("breakouts", ())]
+        lines += [as_line(event) for one in reply.get("breakouts", ()) if (event := Event.read(encoding.dumps(one)))]
     except Exception as error:  # Any other exit status would read as a verdict.
         if not isinstance(error, UserError):
             traceback.print_exc()

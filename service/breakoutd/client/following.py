@@ -1,12 +1,12 @@
 """Follows a service's breakouts. Failing to connect is an error; losing the connection later is ridden out."""
 
 import asyncio
+import json
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing, suppress
 
 import httpx
 from aiokafka import TopicPartition
-from pydantic import ValidationError
 
 from breakoutd.backends.kafka import reader
 from breakoutd.backends.kafka.connection import Connection
@@ -69,7 +69,7 @@ async def _latest(client: httpx.AsyncClient, count: int, shown: str | None) -> l
         reply = await client.get("/v1/breakouts", params={"limit": count, **only})
         if reply.status_code != 200:
             raise refusal(reply, "BREAKOUTD_READ_TOKEN")
-        events += map(Event.model_validate, reply.json()["items"])
+        events += filter(None, (Event.read(json.dumps(item)) for item in reply.json()["items"]))
     return sorted(latest(events), key=lambda event: (event.timestamp, event.id))
 
 
@@ -85,8 +85,9 @@ async def through_kafka(settings: Settings, last: int, say: Say, shown: str | No
                     async for records, positions, _ in polls:  # noqa: B007
                         for record in records:
                             try:
-                                yield Event.model_validate_json(record.value or b"")
-                            except ValidationError:
+                                if event := Event.read(record.value or b""):
+                                    yield event
+                            except ValueError:
                                 say(f"Skipped offset {record.offset}, which is not a breakout.")
             except Unavailable as error:
                 say(f"{error}; trying again.")

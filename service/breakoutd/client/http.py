@@ -6,6 +6,7 @@ import httpx
 from pydantic import SecretStr
 
 from breakoutd.errors import UserError
+from breakoutd.outbound import NEVER_PROXIED
 
 TIMEOUT = httpx.Timeout(60, connect=5)
 
@@ -22,6 +23,7 @@ def client_options(url: str, token: SecretStr | None) -> dict[str, Any]:
         "base_url": base.copy_with(path=base.path.removesuffix("/v1/samples")),
         "headers": headers,
         "timeout": TIMEOUT,
+        "mounts": {f"all://{host}": None for host in NEVER_PROXIED},
     }
 
 

@@ -8,8 +8,10 @@ from typer.testing import CliRunner
 
 from breakoutd.cli.main import app
 from breakoutd.client import following
+from breakoutd.client.http import client_options
 from breakoutd.events import EXAMPLE
 from breakoutd.settings import Settings
+from tests.receiver import Receiver
 
 LATER = EXAMPLE | {"id": "later", "kind": "of a later release"}
 
@@ -39,3 +41,13 @@ def test_check_fails_for_a_later_kind(monkeypatch):
     monkeypatch.setattr("breakoutd.client.checking.verdict", lambda *_: reply)
     done = CliRunner().invoke(app, ["check", "--url", "127.0.0.1", "--since", "10m"])
     assert (done.exit_code, done.stdout) == (1, "FAIL: 1 major breakout\n")
+
+
+def test_loopback_is_never_proxied(monkeypatch):
+    with Receiver() as service, Receiver() as proxy:
+        monkeypatch.setenv("http_proxy", proxy.url)
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        with httpx.Client(**client_options(service.url, None)) as client:
+            client.post("/v1/samples", content=b"load 1")
+        assert (len(service.requests), proxy.requests) == (1, [])

@@ -55,12 +55,12 @@ def explain(
         moment = _moment(at, zone, clock.now()) if at else None
         explanation = _ask_service(url, client_settings(config, None, url), moment, by, label or [])
     else:
-        from breakoutd.cli.output import progress_bar
+        from breakoutd.cli.output import progress_bar, telling_of_compilation
         from breakoutd.settings import load_settings
 
         settings, contents = load_settings(config), file.read()
         moment = _moment_in(contents, at, zone) if at else None
-        with progress_bar("Comparing (the first run compiles kernels)", None):
+        with telling_of_compilation(), progress_bar("Comparing", None):
             from breakoutd.offline.explain import explain_batch
 
             labels = [text.partition("=")[::2] for text in label or ()]

@@ -1,11 +1,13 @@
 import json
 
+import numba
 import pytest
 from typer.testing import CliRunner
 
 from breakoutd.cli.main import app
 from breakoutd.errors import UserError
 from breakoutd.offline.explain import _largest_incident
+from breakoutd.pipeline.questions.ranking import NO_INCIDENT
 from tests.made_events import MINUTE, event
 from tests.process import run
 from tests.scenes import MOMENT, around, chain
@@ -117,3 +119,9 @@ def test_the_largest_incident_takes_in_no_breakout_that_merely_falls_within_its_
     chained = [event(0, host="a"), event(4 * MINUTE, host="a", service="s"), event(12 * MINUTE, service="s")]
     found = _largest_incident([*chained, event(8 * MINUTE, host="unrelated")], [])
     assert [one.id for one in found] == [one.id for one in chained]
+
+
+def test_compiling_is_told_only_if_it_happens(history, monkeypatch):
+    kernel = numba.njit(lambda: 1)
+    monkeypatch.setattr("breakoutd.offline.explain.explain_batch", lambda *_: kernel() and NO_INCIDENT)
+    assert [explain(history).stderr.count("Compiling") for _ in range(2)] == [1, 0]

@@ -38,8 +38,8 @@ async def list_suspects(
     at: Annotated[
         str | None,
         Query(
-            description="RFC 3339, or a Unix time. Without it, the start of the largest open incident, "
-            f"or of the largest among the newest {NEWEST_INCIDENTS}.",
+            description="RFC 3339, or a Unix time. Without it, the start of the largest incident among the newest "
+            f"{NEWEST_INCIDENTS} and the newest {NEWEST_INCIDENTS} major ones, of the open ones if there are any.",
             examples=["2024-01-03T14:05:00Z"],
         ),
     ] = None,

@@ -118,6 +118,7 @@ class ProgressQuery(Question[Progress], BaseModel):
             return Progress(counts=said("unwatched", status.reason))
         newest, interval = int(times[-1]), max(1, int(np.median(np.diff(times))))
         after = int((times >= self.since).sum()) + max(0, int(times[0]) - self.since) // interval
+        after = min(after, status.samples)  # It may have begun later, and not have lost samples from its window.
         is_process = any(name.replace(".", "_") in self.process_labels for name in series.labels)
         is_silent = status.reason.startswith("silent")
         if (is_silent and newest < self.since - STOPPED_INTERVALS * interval) or (

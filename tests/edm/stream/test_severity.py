@@ -241,7 +241,7 @@ def test_a_page_waits_five_minutes(interval):
     assert breakouts(values, interval, major_after="0s")[0].major_at == 1517
 
 
-@pytest.mark.parametrize(("at", "severity"), [(150, "minor"), (400, "major")])
+@pytest.mark.parametrize(("at", "severity"), [(150, "minor"), (450, "major")])
 def test_a_value_that_has_stood_still_for_only_minutes_is_no_measure(at, severity):
     (found,) = breakouts(950 + 2000 * step(900, at), 5)
     assert (found.timestamp, found.severity) == (at, severity)

@@ -245,7 +245,7 @@ def test_a_page_waits_five_minutes(interval):
 def test_a_value_that_has_stood_still_for_only_minutes_is_no_measure(at, severity):
     (found,) = breakouts(950 + 2000 * step(900, at), 5)
     assert (found.timestamp, found.severity) == (at, severity)
-    assert len(pages(950 + 10 * noise(900) + 2000 * step(900, at), 5)) == 1
+    assert len(pages(950 + np.round(0.5 * noise(900)) + 2000 * step(900, at), 5)) == 1
 
 
 def test_an_outage_that_the_window_misses_at_a_sample_a_second():

@@ -15,6 +15,8 @@ from edm.stream.state.recent_breakouts import RecentBreakout
 
 FIRST_MINUTES = 6
 """In times `major_after`: half an hour, which at a sample every 15 seconds is over with the warm-up."""
+STILL = 0.8
+"""A value has stood still if this share of its samples repeat the last. Rounded noise repeats about half."""
 
 REASONS = {
     LEVEL: "{way} than at any time in {memory}",
@@ -50,7 +52,7 @@ def has_shown_little(series: Series, news: News, breakout: RecentBreakout) -> bo
     if news.test != LEVEL or not news.level or known >= FIRST_MINUTES * series.major_after:
         return False
     before = [value_at(series, age) for age in range(series.filled) if time_at(series, age) < breakout.time]
-    return breakout.kind == RAMP or 2 * sum(one == other for one, other in pairwise(before)) > len(before)
+    return breakout.kind == RAMP or sum(one == other for one, other in pairwise(before)) > STILL * len(before)
 
 
 def why_spread_is_major(evidence: Evidence) -> str | None:

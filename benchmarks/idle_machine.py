@@ -30,6 +30,8 @@ SCRAPE_SECONDS = 5
 HOG_SECONDS = 600
 AFTERMATH_SECONDS = 900
 """The load averages take this long to settle after the hog, and the machine is not idle until they have."""
+SOONEST_SECONDS = 300
+"""Nothing is major sooner than `major_after`."""
 NAMED = 4
 """Series that are listed for a page."""
 
@@ -120,11 +122,17 @@ def report(times, pages):
     hog_start = times["hog"] or float("inf")
     parts = {"idle (target: at most 2)": []}
     if times["hog"]:
-        parts |= {"during the hog (target: at least 1)": [], "just after the hog": []}
+        parts |= {"during the hog": [], "just after the hog": []}
     for page in sorted(pages, key=lambda page: page[0]):
         since_hog = page[0] - hog_start
+        if 0 <= since_hog < SOONEST_SECONDS:  # Something else opened it, though the hog's breakouts may join it.
+            since_hog = -1
         part = 0 if not 0 <= since_hog < HOG_SECONDS + AFTERMATH_SECONDS else 1 if since_hog < HOG_SECONDS else 2
         list(parts.values())[part].append(page)
+    if times["hog"]:
+        told = [one for _, breakouts in pages for one in breakouts if one["metric"] == "node_cpu_seconds_total"]
+        hogs = [one for one in told if datetime.fromisoformat(one["timestamp"]).timestamp() > hog_start - 60]
+        print(f"Major breakouts of the CPU that began with the hog (target: at least 1): {len(hogs)}")
     hogged = f", with the hog from minute {(hog_start - times['start']) / 60:.0f}" if times["hog"] else ""
     print(f"{(times['end'] - times['start']) / 60:.0f} minutes{hogged}")
     for name, own in parts.items():

@@ -241,13 +241,6 @@ def test_a_page_waits_five_minutes(interval):
     assert breakouts(values, interval, major_after="0s")[0].major_at == 1517
 
 
-@pytest.mark.parametrize(("at", "severity"), [(150, "minor"), (450, "major")])
-def test_a_value_that_has_stood_still_for_only_minutes_is_no_measure(at, severity):
-    (found,) = breakouts(950 + 2000 * step(900, at), 5)
-    assert (found.timestamp, found.severity) == (at, severity)
-    assert len(pages(950 + np.round(0.5 * noise(900)) + 2000 * step(900, at), 5)) == 1
-
-
 def test_an_outage_that_the_window_misses_at_a_sample_a_second():
     (found,) = pages(RESTLESS["spiky"](np.random.default_rng(1), 1) * (1 - step(3000, 2500)), 1)
     assert (found.timestamp, found.major_at) == (2500, approx(2830, abs=30))

@@ -72,8 +72,6 @@ def _made_major(series: Series, breakout: RecentBreakout) -> RecentBreakout:
 
 def _why_major(series: Series, breakout: RecentBreakout, news: News) -> str | None:
     """News counts once its breakout has lasted `major_after`. Until then, the breakout keeps it."""
-    if breakout.minor and severity.has_shown_little(series, news, breakout):
-        return None
     if not _has_lasted(series, breakout):
         if news.test != LASTED:
             recent_breakouts.amend(series, breakout._replace(new_by=news.test))

@@ -1,7 +1,5 @@
 """Whether a breakout is worth a person's attention, and why, in words."""
 
-from itertools import pairwise
-
 from edm.kernels.order_statistics import median
 from edm.stream.decide.evidence import Evidence, Finding
 from edm.stream.model.wander import noise_byte
@@ -10,13 +8,8 @@ from edm.stream.novelty.news import DURATION, LEVEL, RETURN, STEP, TIME_OF_DAY, 
 from edm.stream.policy import DAY, HOUR, SECOND, Policy
 from edm.stream.state import recent_breakouts
 from edm.stream.state.formats import HOURS_A_DAY, PRECEDENT_HOURS
-from edm.stream.state.layout import LEARN_CYCLE, NO_NOISE, RAMP, SPREAD, Series, time_at, value_at
+from edm.stream.state.layout import LEARN_CYCLE, NO_NOISE, RAMP, SPREAD, Series
 from edm.stream.state.recent_breakouts import RecentBreakout
-
-FIRST_MINUTES = 6
-"""In times `major_after`: half an hour, which at a sample every 15 seconds is over with the warm-up."""
-STILL = 0.8
-"""A value has stood still if this share of its samples repeat the last. Rounded noise repeats about half."""
 
 REASONS = {
     LEVEL: "{way} than at any time in {memory}",
@@ -44,15 +37,6 @@ def may_be_its_habit(series: Series, news: News, change: Finding | RecentBreakou
     return bool(
         young and change.kind == RAMP and series.declared_hours == LEARN_CYCLE and series.newest - change.time >= HOUR
     )
-
-
-def has_shown_little(series: Series, news: News, breakout: RecentBreakout) -> bool:
-    """In its first minutes, a value that has stood still or is still settling says nothing of what is usual."""
-    known = news.memory - (series.newest - breakout.time)
-    if news.test != LEVEL or not news.level or known >= FIRST_MINUTES * series.major_after:
-        return False
-    before = [value_at(series, age) for age in range(series.filled) if time_at(series, age) < breakout.time]
-    return breakout.kind == RAMP or sum(one == other for one, other in pairwise(before)) > STILL * len(before)
 
 
 def why_spread_is_major(evidence: Evidence) -> str | None:

@@ -10,6 +10,7 @@ import time
 import numpy as np
 
 from benchmarks.stream_speed import SLICE, START, timed
+from breakoutd.pipeline.derived.parts import SENT
 from breakoutd.pipeline.questions.moves import ROWS_AT_ONCE, MoveQuery, Moves
 from breakoutd.pipeline.questions.ranking import explain
 from breakoutd.pipeline.quota import Quota
@@ -39,7 +40,7 @@ def filled_shards() -> list[Shard]:
             Series.of(f"metric_{chr(97 + n % 25)}{'xy'[n % 2]}", {"env": "prod", "host": f"host-{n // METRICS}"})
             for n in range(start, start + SLICE)
         ]
-        shard.adopt(series, shard.bank.load(data))
+        shard.roster.adopt(series, shard.bank.load(data).tolist(), [SENT] * SLICE)
     return shards
 
 

@@ -69,8 +69,8 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
           resources:
-            requests: {cpu: "1", memory: 2Gi}
-            limits: {memory: 3Gi}
+            requests: {cpu: "1", memory: 3Gi}
+            limits: {memory: 4Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

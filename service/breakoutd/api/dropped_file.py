@@ -78,7 +78,7 @@ def _analyse(data: bytes, metric: str, options: FileOptions) -> bytes:
     if len(contents.batch.series) > MAX_SERIES:
         raise Problem(413, f"It has more than {MAX_SERIES} series. {USE_THE_COMMAND}")
     notes = list(contents.notes)
-    columns = list(hindsight.columns(contents, notes.append))
+    columns = hindsight.columns(contents, notes.append)
     hindsight.check_lengths(columns, 2 * SHORTEST, notes.append)
     found = list(map(hindsight.analysed, columns))
     if not any(one.breakouts for one in found):

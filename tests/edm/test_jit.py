@@ -1,4 +1,4 @@
-"""A cached kernel never outlives a change to the code that it took in."""
+"""Compiling, and the cache: a kernel never outlives a change to the code that it took in."""
 
 import os
 import shutil
@@ -8,34 +8,54 @@ from pathlib import Path
 
 import pytest
 
-from edm.kernels import jit, linking
+from edm.kernels import jit
 
-KERNEL = f"from {jit.__name__} import kernel\n{{}}\n@kernel\ndef {{}}():\n    return {{}}\n"
+KERNEL = f"from {jit.__name__} import kernel, shared_kernel\n{{}}\n@{{}}\ndef {{}}():\n    return {{}}\n"
 RUN = "from edm.first.outer import outer; print(outer(), sum(outer.func.stats.cache_hits.values()))"
 
 
-@pytest.mark.parametrize("own_cache_folder", [False, True])
-def test_a_change_two_folders_away_recompiles(tmp_path, own_cache_folder):
-    copy = tmp_path / Path(jit.__file__).relative_to(jit.ROOT)
+@pytest.fixture
+def run(tmp_path):
+    """Gives the answer of a kernel that calls a shared one, and whether it came from the cache."""
     files = {
-        "first/outer.py": KERNEL.format("from edm.second import middle", "outer", "middle.middle()"),
-        "second/middle.py": KERNEL.format("from edm.third.inner import VALUE", "middle", "VALUE"),
-        "third/inner.py": "VALUE = 1\n",
+        "first/outer.py": KERNEL.format("from edm.second import middle", "kernel", "outer", "max(middle.middle(), 0)"),
+        "second/middle.py": KERNEL.format("from edm.third.inner import inner", "shared_kernel", "middle", "inner()"),
+        "third/inner.py": KERNEL.format("", "kernel", "inner", 1),
         "__init__.py": "",
     }
+    shutil.copytree(Path(jit.__file__).parent, tmp_path / "edm/kernels", ignore=shutil.ignore_patterns("__pycache__"))
     for name, text in files.items():
-        (tmp_path / "edm" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "edm" / name).parent.mkdir(exist_ok=True)
         (tmp_path / "edm" / name).write_text(text)
-    copy.parent.mkdir(exist_ok=True)
-    shutil.copy(jit.__file__, copy)
-    shutil.copy(linking.__file__, copy.parent)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels") if own_cache_folder else ""}
 
-    def run():
-        return subprocess.check_output([sys.executable, "-Bc", RUN], cwd=tmp_path, env=environment, text=True).split()
+    def run(before="", cache=""):
+        command, environment = [sys.executable, "-Bc", f"{before}\n{RUN}"], os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
-    assert run() == ["1", "0"]
-    assert run() == ["1", "1"]
-    (tmp_path / "edm/third/inner.py").write_text("VALUE = 2\n")
-    assert run() == ["2", "0"]
+    return run
+
+
+@pytest.mark.parametrize("own_cache_folder", [False, True])
+def test_a_change_two_folders_away_recompiles(run, tmp_path, own_cache_folder):
+    cache = tmp_path / "kernels" if own_cache_folder else ""
+    assert run(cache=cache) == ["1", "0"]
+    assert run(cache=cache) == ["1", "1"]
+    (tmp_path / "edm/third/inner.py").write_text(KERNEL.format("", "kernel", "inner", 2))
+    assert run(cache=cache) == ["2", "0"]
     assert (tmp_path / "kernels").exists() == own_cache_folder
+
+
+def test_a_cached_caller_finds_a_shared_kernel_that_was_compiled_again(run, tmp_path):
+    run()
+    shutil.rmtree(tmp_path / "edm/second/__pycache__")
+    assert run("import numba; numba.njit(lambda: 0)()") == ["1", "1"]  # That gives later symbols other numbers.
+
+
+def test_another_version_of_numba_compiles_in_its_own_way(run):
+    other = "import numba; numba.version_info = numba.version_info._replace(short=(9, 9))"
+    assert run(f"{other}; import edm.kernels.jit, sys; assert 'edm.kernels.linking' not in sys.modules") == ["1", "0"]
+
+
+def test_compiling_leaves_the_process_as_it_was(run):
+    check = "import gc, numba; from edm.first.outer import outer; was = gc.get_threshold(); outer()"
+    assert run(f"{check}; print(gc.get_threshold() == was, numba.njit(lambda: max([3, 4]))())")[:2] == ["True", "4"]

@@ -9,7 +9,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from edm.kernels.linking import PartCompiler, WholeCompiler
+QUICK = numba.version_info.short == (0, 68)
+"""These two files reach into Numba, so they serve only versions that they were tried on. Others compile slowly."""
+if QUICK:
+    from edm.kernels import compiler, linking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,19 +30,32 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def shared_kernel(function: Function) -> Function:
+    """Like `kernel`, for a large one with several callers: it is compiled once, and they call it by its address."""
+    return _compile(function, shared=True)
+
+
+def _compile(function: Function, shared: bool = False, **options: Any) -> Function:
     """Python calls one form of a kernel, which is cached. Other kernels take in another, which costs less to make."""
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # The wrapper only costs compile time.
-    part = numba.njit(no_cpython_wrapper=True, pipeline_class=PartCompiler, **options)(function)
-    if part is function:  # As it is under NUMBA_DISABLE_JIT.
+    if numba.config.DISABLE_JIT:
         return function
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # The wrapper only costs compile time.
+    if QUICK:
+        options["pipeline_class"] = compiler.WholeCompiler
     try:
-        whole = numba.njit(cache=True, pipeline_class=WholeCompiler, **options)(function)
+        whole = numba.njit(cache=True, **options)(function)
         _drop_stale_cache(Path(function.__code__.co_filename), Path(whole.stats.cache_path))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        whole = numba.njit(pipeline_class=WholeCompiler, **options)(function)
+        whole = numba.njit(**options)(function)
     both: Any = update_wrapper(partial(whole), function)
-    both.part, both._numba_type_ = part, numba.typeof(part)  # A type holds its function only weakly.
+    if not QUICK:
+        both._numba_type_ = numba.typeof(whole)
+    elif shared:
+        both._numba_type_ = linking.SharedCallee(whole)
+    else:
+        options |= {"no_cpython_wrapper": True, "pipeline_class": compiler.PartCompiler}
+        both.part = numba.njit(**options)(function)  # A type holds its function only weakly.
+        both._numba_type_ = linking.Callee(both.part)
     return cast(Function, both)
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 
 
-@kernel
+@shared_kernel
 def rank(values: Floats) -> tuple[Ints, Floats]:
     """Each value's place in sorted order, ties going by position, and the sorted values. A bottom-up merge sort."""
     count = len(values)
@@ -35,7 +35,7 @@ def rank(values: Floats) -> tuple[Ints, Floats]:
     return target, ordered
 
 
-@kernel
+@shared_kernel
 def select(values: Floats, place: int) -> float:
     """The value at `place` in sorted order. Reorders `values`, so that none before `place` is larger."""
     low, high = 0, len(values)
@@ -65,7 +65,7 @@ def _partition(values: Floats, low: int, high: int, pivot: float, ties_left: boo
     return np.int64(split)  # type: ignore[return-value]
 
 
-@kernel
+@shared_kernel
 def median(values: Floats) -> float:
     """The median of one or more values, which are left as they are."""
     count = len(values)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edm.kernels import wavelet
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, Ints, prefix_medians
 
 # Each halving leaves one box waiting, and each side of a box halves at most 31 times.
@@ -34,7 +34,7 @@ def reaches(ranks: Ints, ordered: Floats, min_size: int, threshold: float) -> bo
     return search(ranks, ordered, min_size, threshold, np.bool_(True)).split > 0
 
 
-@kernel
+@shared_kernel
 def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_do: bool | np.bool_) -> Scan:
     """The best split with a statistic of `floor` or more, or the first one found if `any_will_do`.
 

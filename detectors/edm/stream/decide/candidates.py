@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, median
 from edm.kernels.refine import least_deviation_split
 from edm.stream.model import wander
@@ -62,7 +62,7 @@ class Candidate(NamedTuple):
     """The standard error of the change."""
 
 
-@kernel
+@shared_kernel
 def examine(series: Series, view: int) -> tuple[int, Candidate]:
     """The regime's best split in this view, and the first of the OBJECTIONS to it. Needs 2·`min_size` samples."""
     count = series.regime + 0
@@ -183,7 +183,7 @@ def spread_differs(series: Series) -> bool:
     return agrees and between <= max(recent, baseline) + limits.least_spread / 2
 
 
-@kernel
+@shared_kernel
 def spread_signal(series: Series, residuals: Floats) -> Floats:
     """The log of each residual's distance from the median, in leaves. A change of spread is a shift in this."""
     old, new = residuals[: -series.min_size], residuals[-series.min_size :]
@@ -196,7 +196,7 @@ def spread_signal(series: Series, residuals: Floats) -> Floats:
     return signal
 
 
-@kernel
+@shared_kernel
 def locate(values: Floats, min_size: int) -> tuple[int, float, float]:
     """The split with the least absolute deviation, and the two medians. It may leave any number on either side."""
     split = len(values) - min_size

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, median
 from edm.stream.state.formats import HISTORY_HOURS, PRECEDENT_HOURS, SAMPLES_AN_HOUR
 from edm.stream.state.layout import NO_LEVEL, Series, Times, slot_of, times_of, values_of
@@ -45,7 +45,7 @@ def _close_hour(series: Series, next_hour: int) -> None:
     series.hour, series.hour_sample_count = next_hour, 0
 
 
-@kernel
+@shared_kernel
 def past_hours(series: Series) -> Floats:
     """The medians of the finished hours, oldest first. An hour without samples has NaN."""
     count = max(min(series.hour - series.first_hour, HISTORY_HOURS), 0)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import median, select
 from edm.stream.state.formats import HISTORY_HOURS, LOOKS, PRECEDENT_HOURS
 from edm.stream.state.layout import NEWEST, NO_LEVEL, RAMP, SHIFT, Series, recent_breakouts_of, time_at, value_at
@@ -56,7 +56,7 @@ def note_sample(series: Series, value: float) -> bool:
     return series.until_look == 0 and series.filled >= look_size(series) and spaced  # type: ignore[no-any-return]
 
 
-@kernel
+@shared_kernel
 def look(series: Series) -> None:
     """Note the level now, and the levels that the series has stayed above and below for the hold."""
     hold = hold_of(series)

@@ -1,6 +1,6 @@
 """Every few dozen samples, and after a breakout, a series' model and yardsticks are brought up to date."""
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.stream.model import wander
 from edm.stream.model.cycle import fit_cycle
 from edm.stream.model.robust import level_of, noise_of
@@ -35,7 +35,7 @@ def refit(series: Series) -> None:
     recalibrate(series, remodel(series))
 
 
-@kernel
+@shared_kernel
 def remodel(series: Series) -> bool:
     """Update the scale, cycle, trend, level and noise. Returns whether the notes of wander are of another model."""
     if series.ramping and series.indexed and series.regime >= 2 * series.min_size:
@@ -67,7 +67,7 @@ def remodel(series: Series) -> bool:
     return outdated
 
 
-@kernel
+@shared_kernel
 def recalibrate(series: Series, outdated: bool) -> None:
     """Update the yardsticks, and index the window anew if the model has changed."""
     series.until_refit = series.min_size * (1 if _is_young(series) else REFIT_IN_MIN_SIZES)

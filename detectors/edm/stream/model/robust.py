@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edm.kernels.jit import kernel
+from edm.kernels.jit import kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, median, rank, select
 
 ONE_SIGMA_TAIL = 0.16
@@ -26,7 +26,7 @@ def level_of(values: Floats, noise: float) -> float:
     return middle + total / len(values)
 
 
-@kernel
+@shared_kernel
 def noise_of(values: Floats) -> float:
     """Half the range of the middle 68%. For normal noise that is σ, and unlike the MAD it is seldom 0 on counts."""
     copy = np.empty(len(values), np.float64)
@@ -38,7 +38,7 @@ def noise_of(values: Floats) -> float:
     return (top - select(copy[: high + 1], low)) / 2
 
 
-@kernel
+@shared_kernel
 def rank_score(values: Floats, split: int) -> float:
     """The Mann-Whitney z of `values[split:]` against the rest, with ties allowed for."""
     ranks, ordered = rank(values)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, shared_kernel
 from edm.stream.model import wander
 from edm.stream.state.layout import Series, thresholds_of
 from edm.stream.window.sliding import baseline_median, recent_median
@@ -19,7 +19,7 @@ def strictness(series: Series) -> float:
     return 1 / math.sqrt(series.sensitivity)
 
 
-@kernel
+@shared_kernel
 def smallest_changes(series: Series) -> tuple[float, float]:
     """About the smallest shift that passes the exam in the end, and the smallest jump that passes at once."""
     limits = thresholds_of(series)

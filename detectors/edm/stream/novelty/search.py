@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.stream.model.precedents import day_level
 from edm.stream.novelty.days import drift, long_stay, whole_day
 from edm.stream.novelty.looks import new_level, new_step, new_time_of_day, new_zeros
@@ -28,7 +28,7 @@ DRIFT_EVERY = 6
 """In hours."""
 
 
-@kernel
+@shared_kernel
 def find_news(series: Series, last_hour: int) -> News:
     """The first way in which the newest look is new. Whole days need testing only where `last_hour` is over."""
     news = new_level(series)

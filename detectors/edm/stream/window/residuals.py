@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats
 from edm.stream.state.layout import Series, Times, slot_of, times_of, values_of
 
@@ -92,7 +92,7 @@ def residual(series: Series, time: int, level: float) -> float:
     return clip(left - cycle_at(series, time) if series.cycle_hours else left, -LARGEST, LARGEST)
 
 
-@kernel
+@shared_kernel
 def regime_residuals(series: Series) -> Floats:
     """The residuals since the last breakout, oldest first, worked out afresh and in full precision."""
     times, values = times_of(series), values_of(series)

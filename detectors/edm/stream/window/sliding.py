@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from edm.kernels import interval_tree
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.stream.state.layout import (
     TREE_DEPTH,
     TREE_NODES,
@@ -104,7 +104,7 @@ def push(series: Series, time: int, value: float, left: float) -> None:
         _count(series, series.between, 0, size, 1)
 
 
-@kernel
+@shared_kernel
 def reindex(series: Series) -> None:
     """Build the residuals, heaps and trees from the window, after a change of regime or of model, or a restore."""
     for node in range(TREE_NODES):

@@ -29,6 +29,8 @@ class Notice:
     page_url: str
     at: datetime
     """When the last of them opened or ended."""
+    grown: bool = False
+    """Whether a receiver that hears of whole incidents knows this one as a far smaller one."""
 
     def link(self, kind: str, id: str) -> str:
         """The page's view of one of the "breakouts" or "incidents"."""
@@ -48,7 +50,7 @@ class Manner(NamedTuple):
     repeat_seconds: float | None = None
     """How often it must hear again of what is still open. Without it, a request is the same on every attempt."""
     per_incident: bool = False
-    """Whether it hears only of the first breakouts of an incident to open, and of the last to end."""
+    """Whether it hears only when an incident opens, becomes major, has grown by a lot, or ends."""
     spacing_seconds: float = 0
     final: tuple[int, ...] = ()
     """Answers after which a request is not tried again."""

@@ -23,6 +23,10 @@ BATCH_SIZE = 200
 """About 150 KB of JSON, which most receivers take. For one that answers 413, the sender halves it."""
 GIVE_UP = 86_400 * SECOND
 """News of a breakout that ended longer ago than this is of no use."""
+GROWTH, FEWEST_JOINED = 4, 5
+"""An incident is news again with this many times the major breakouts that were told, and at least this many more."""
+LARGE = GROWTH * (1 + FEWEST_JOINED)
+"""One that was told with this many is known to be large. So it is news again twice at most, however it grows."""
 
 Muted = Callable[[Event], bool]
 
@@ -37,6 +41,7 @@ class DeliveryBatch(NamedTuple):
     deliveries: list[Delivery]
     body: bytes | None = None
     """Where an earlier attempt has fixed it."""
+    grown: bool = False
 
     @property
     def ids(self) -> list[str]:
@@ -79,8 +84,9 @@ class Outbox:
         """Openings, then ends. With `repeat`, then also the open breakouts that the receiver knows of."""
         unfinished = await self._deliveries.unfinished(open_rule)
         news = {one.id: one for one in unfinished if not (one.told and one.open)}
+        grown: set[str] = set()
         if self._manner.per_incident:
-            news = await self._first_and_last(unfinished)
+            news, grown = await self._of_whole_incidents(unfinished)
         batches, outdated = [], []
         for message_id, request in (await self._deliveries.requests()).items():
             some = [news[one] for one in request.ids if one in news]
@@ -99,28 +105,32 @@ class Outbox:
         for group, some in groups.items():
             batches += [DeliveryBatch(*group, some[n : n + BATCH_SIZE]) for n in range(0, len(some), BATCH_SIZE)]
         if self._manner.per_incident:
-            batches = list({batch.incident_id: batch for batch in reversed(batches)}.values())[::-1]
+            firsts = {batch.incident_id: batch for batch in reversed(batches)}
+            batches = [batch._replace(grown=name in grown) for name, batch in reversed(firsts.items())]
         return sorted(batches, key=lambda batch: (not batch.news, not batch.open))
 
-    async def _first_and_last(self, unfinished: Sequence[Delivery]) -> dict[str, Delivery]:
-        """Those that open an incident, make it major or end it. The others are recorded as delivered."""
+    async def _of_whole_incidents(self, unfinished: Sequence[Delivery]) -> tuple[dict[str, Delivery], set[str]]:
+        """Those that open an incident, make it major or far larger, or end it, and the incidents that have grown.
+
+        The others stay unfinished until their incident ends, so the notes show how large the receiver takes it to be.
+        """
         incidents: dict[str, list[Delivery]] = defaultdict(list)
         for one in unfinished:
             incidents[one.record.incident].append(one)
-        news, passed = [], []
-        for some in incidents.values():
+        news, passed, grown = [], [], set()
+        for name, some in incidents.items():
             owed = [one for one in some if one.open and not one.told]
-            ended = [one for one in some if not one.open]
             known = [one for one in some if one.told]
-            if len(ended) == len(some):
-                news += ended[:1]
-                passed += ended[1:]
+            if not any(one.open for one in some):
+                news += some[:1]
+                passed += some[1:]
             elif _gravity(owed) > _gravity(known):
                 news += owed
-            else:
-                passed += owed + ended
+            elif _has_grown(known, owed):
+                news += owed
+                grown.add(name)
         await self._store(self._taken(passed))
-        return {one.id: one for one in news}
+        return {one.id: one for one in news}, grown
 
     async def contents(self, batch: DeliveryBatch, open_rule: OpenRule) -> tuple[list[NotifiedBreakout], int]:
         """Its breakouts and when the last opened or ended. There are none if any has changed since it was made up."""
@@ -162,6 +172,11 @@ class Outbox:
         if notes:
             await self._backend.put_notes(notes)
             await self._backend.sync()
+
+
+def _has_grown(known: Sequence[Delivery], owed: Sequence[Delivery]) -> bool:
+    told, joined = (sum(not one.record.minor for one in some) for some in (known, owed))
+    return told < LARGE and joined >= FEWEST_JOINED and told + joined >= GROWTH * told
 
 
 def _gravity(deliveries: Sequence[Delivery]) -> int:

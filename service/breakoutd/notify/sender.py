@@ -162,7 +162,8 @@ class Sender:
         contents, at = await self._outbox.contents(batch, open_rule)
         if not incident or not contents:
             return None
-        notice = Notice(batch.open, batch.incident_id, incident, contents, self._page_url, clock.to_datetime(at))
+        when = clock.to_datetime(at)
+        notice = Notice(batch.open, batch.incident_id, incident, contents, self._page_url, when, batch.grown)
         body = self._notifier.body(notice)
         await self._outbox.keep(batch, body)
         return body

@@ -1,4 +1,4 @@
-"""Slack, through an incoming webhook: one message when an incident opens, and one when it ends."""
+"""Slack, through an incoming webhook: a message when an incident opens, if it grows by a lot, and when it ends."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -32,6 +32,7 @@ class Slack:
         incident = notice.incident
         if notice.open:
             title = ":red_circle: *Incident*" if incident.severity == "major" else ":white_circle: *Minor incident*"
+            title = ":red_circle: *Incident has grown*" if notice.grown else title
             lines = [
                 f"• {_plain(wording.summary(one) + (f' ({one.reason})' if one.reason else ''))}"
                 for one, *_ in notice.breakouts[:LISTED]

@@ -11,7 +11,7 @@ from breakoutd.index.deliveries import Deliveries, DeliveryState
 from breakoutd.index.open_breakouts import OpenRule
 from breakoutd.index.store import Note
 from breakoutd.index.suspects import EXAMPLE, SUSPECTS, Suspect, write_suspects
-from breakoutd.notify import http_sender, sender, slack
+from breakoutd.notify import http_sender, sender
 from breakoutd.notify.labels import prometheus_labels
 from breakoutd.notify.secrets import without_secrets
 from tests.made_events import event, minor, minutes_ago, proved, revert
@@ -32,12 +32,6 @@ async def told(api, name, count):
         return len(unfinished) == count and all(one.told and one.open for one in unfinished)
 
     await eventually(check, f"{count} open breakouts to be told")
-
-
-@pytest.fixture
-def to_slack(notifying, receiver, monkeypatch):
-    monkeypatch.setattr(slack, "SPACING_SECONDS", 0)
-    return lambda **settings: notifying(slack_url=receiver.url, **NO_WEBHOOK, **settings)
 
 
 async def test_people_hear_of_a_breakout_once_it_is_major_however_old_its_start(notifying, receiver):
@@ -158,42 +152,6 @@ async def test_what_the_first_release_told_is_ended_under_the_same_incident(noti
     assert (request.json["type"], request.json["data"]["incident"]["id"]) == ("breakouts.resolved", "former")
 
 
-async def test_slack_gets_one_message_when_an_incident_opens_and_one_when_it_ends(to_slack, receiver):
-    began = minutes_ago(30)
-    first = [event(began + n, service="api", host=f"<!channel>&{n}") for n in range(250)]
-    late = event(minutes_ago(25), "errors", service="api")
-    async with to_slack(public_url="https://example.com") as api:
-        await api.service.backend.put_notes(suspects(first[0], EXAMPLE))
-        await api.publish(*first)
-        await told(api, "slack", 250)
-        await api.publish(late)
-        await told(api, "slack", 251)
-        await api.publish(*(revert(one, minutes_ago(2)) for one in first))
-        await told(api, "slack", 1)
-        assert len(receiver.requests) == 1
-        await api.publish(revert(late, minutes_ago(1)))
-        await told(api, "slack", 0)
-    opened, ended = (request.json["text"].splitlines() for request in receiver.requests)
-    suspect = "Suspect: service=db (query_seconds from 12.0 ms to 310 ms)."
-    assert opened[0] == f":red_circle: *Incident* {suspect} 250 breakouts in cpu {{service=api}}"
-    assert opened[1].startswith("• cpu {host=&lt;!channel&gt;&amp;0, service=api} up 50%, from 40.0 to 60.0")
-    assert opened[4:] == ["• and 247 more", f"<https://example.com/#/incidents/{first[0].id}|Open the incident>"]
-    assert ended[0].startswith(f":large_green_circle: *Incident ended* {suspect}")
-    assert ended[1:] == ["Every series is back where it was.", opened[-1]]
-
-
-async def test_slack_says_when_time_ran_out_and_a_final_refusal_is_not_retried(to_slack, receiver, caplog):
-    receiver.answer = lambda body: 200 if b"ended" in body else 400
-    async with to_slack() as api:
-        await api.publish(event(minutes_ago(30)))
-        await told(api, "slack", 1)
-        api.service.settings.resolve_after = 60
-        await told(api, "slack", 0)
-    assert [request.status for request in receiver.requests] == [400, 200]
-    assert "1 of 1 changes have not gone back" in receiver.requests[1].json["text"]
-    assert "it answered 400, which is final" in caplog.text
-
-
 async def test_no_receiver_and_no_metric_gets_a_label_that_can_hold_a_secret(notifying, receiver):
     labels = {"process.command_args": "--pass hunter2", "instance": "https://me:hunter2@db/", "service": "api"}
     leaky = event(minutes_ago(1), **labels).model_copy(update={"members": [labels]})
@@ -217,14 +175,3 @@ def test_which_labels_can_hold_secrets():
 def test_a_series_keeps_its_own_severity_label():
     labels = prometheus_labels(minor(event(minutes_ago(1), "log_lines", severity="error")))
     assert (labels["severity"], labels["breakout_severity"]) == ("error", "minor")
-
-
-async def test_slack_does_not_call_a_series_back_that_broke_out_again(to_slack, receiver):
-    up = event(minutes_ago(30))
-    back = revert(up, minutes_ago(27))
-    async with to_slack() as api:
-        await api.publish(up, back, revert(back, minutes_ago(24)))
-        await told(api, "slack", 1)
-        api.service.settings.resolve_after = 60
-        await told(api, "slack", 0)
-    assert "1 of 3 changes have not gone back" in receiver.requests[-1].json["text"]

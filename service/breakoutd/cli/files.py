@@ -42,7 +42,11 @@ FLAGS = {
     "encoding": Annotated[str | None, _flag("--encoding", "NAME", "The text encoding, such as cp1251 or shift_jis.")],
     "timezone": Annotated[
         str | None,
-        _flag("--timezone", "ZONE", "The zone of times that name none, such as Europe/Berlin. Default: UTC."),
+        _flag(
+            "--timezone",
+            "ZONE",
+            "The zone of times that name none, such as Europe/Berlin. Default: the file's own, or else UTC.",
+        ),
     ],
     "time_column": Annotated[
         str | None, _flag("--time-column", "COLUMN", "The column of times, by name or by number from 1, or none.")

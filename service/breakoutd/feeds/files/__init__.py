@@ -19,6 +19,7 @@ from breakoutd.feeds.files.json_file import is_json, read_json
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.parquet import is_parquet, read_parquet
 from breakoutd.feeds.files.tabular import read_samples
+from breakoutd.feeds.recognise import HEAD
 
 __all__ = ["Contents", "FileOptions", "read_bytes", "read_file"]
 
@@ -31,6 +32,7 @@ ASIDE = re.compile(rb"^(?:```\w*|// .*?)$", re.MULTILINE)
 JSON_VALUES = re.compile(rb'\s*(?:\{\s*"values"\s*:\s*)?\[((?:[-+\d.eE,\s]|null|NaN)*+)\]\s*\}?\s*')
 """A bare array of numbers, or the body that POST /v1/detect takes."""
 LINE_OF_VALUES = re.compile(rb"\s*+(-?[\d.]++(?:(?:, *+| ++)-?[\d.]++){4,}+)\s*+")
+LOCAL_STAMP = re.compile(rb'"timestamp"\s*+:\s*+"\d{4}-\d\d-\d\d(?:[T ][\d:.]++)?"')
 
 
 def read_file(
@@ -90,12 +92,15 @@ def _read_any_json(
 ) -> Contents:
     if not is_json_feed(data):
         return read_json(data, name, options, notes)
+    as_table = replace(options, value_columns=("value",))
+    if options.timezone and LOCAL_STAMP.search(data[:HEAD]):  # A feed's reader takes such times as UTC.
+        return read_json(data, name, as_table, notes)
     known = len(notes)
     try:
         return read_feed(data, progress, notes)
     except UserError as error:
         del notes[known:]
         try:  # Records may have a sample's fields, and yet spell dates and numbers as only a table may.
-            return read_json(data, name, replace(options, value_columns=("value",)), notes)
+            return read_json(data, name, as_table, notes)
         except UserError:
             raise error from None

@@ -10,12 +10,13 @@ import numpy as np
 
 from breakoutd.errors import UserError
 from breakoutd.feeds.files.contents import Contents
-from breakoutd.feeds.files.delimiters import delimited
+from breakoutd.feeds.files.delimiters import blocks, delimited, head
 from breakoutd.feeds.files.layout import NoSuchColumn
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.sections import find_tables
 from breakoutd.feeds.files.table import read_table
 from breakoutd.feeds.files.tabular import Table, read_samples
+from breakoutd.feeds.files.zones import stated_zone
 from breakoutd.feeds.limits import MAX_CELLS
 from breakoutd.samples import Batch, Series
 
@@ -40,6 +41,7 @@ def split_csv(data: bytes, options: FileOptions, progress: Callable[[float], Non
         raise UserError(f"It has more than {MOST_TABLES:,} tables under different headings. Split it.")
     splits = []
     done = cells = 0
+    zone = stated_zone(head(blocks(data, 0, tables[0][0].start), delimiter))
 
     def advance(size: int) -> None:
         nonlocal done
@@ -48,7 +50,8 @@ def split_csv(data: bytes, options: FileOptions, progress: Callable[[float], Non
     for sections in tables:
         table: Table | UserError
         try:
-            table = read_table(data, sections, delimiter, advance)
+            table = read_table(data, sections, delimiter, zone, advance)
+            zone = table.zones[-1][0]
             cells += len(table.columns) * len(table.columns[0])
         except UserError as error:
             table = error

@@ -131,7 +131,7 @@ def _pick(columns: list[Column], wanted: str, flag: str) -> Column:
     exact = [column for column in columns if column.name == headings.tidy(wanted)]
     alike = [column for column in columns if column.name.casefold() == headings.tidy(wanted).casefold()]
     numbered = [column for column in columns if str(column.number) == wanted]
-    # A zone that is stated above a heading is added to it in brackets.
+    # A zone in another row of headings is added to it in brackets.
     zoned = [column for column in columns if column.name.casefold().startswith(f"{headings.tidy(wanted).casefold()} (")]
     for column in exact or alike or numbered or [column for column in zoned if names_zone(column.name)]:
         return column

@@ -21,8 +21,6 @@ HEAD_COLUMNS = 50
 
 COMMA_NUMBER = re.compile(r"\s*[-+−]?\d[\d.]*(?:,\d+)*(?:\.\d+)?(?:[eE][-+]?\d+)?\s*%?\s*")
 UNIX_TIME = re.compile(r"[12]\d{9}(?:\d{3}){0,3}(?:[.,]\d+)?")
-STATED_ZONE = re.compile(r"\btime ?zone\b[\s:=]*(.+?)\s*$", re.IGNORECASE)
-"""In a note above the headings."""
 
 NAMING_NUMBER = re.compile(r"\d{1,5}|0\.\d{1,3}")
 """Such as a status, a year, a port or a quantile."""
@@ -144,9 +142,8 @@ def find_headings(head: list[Row]) -> tuple[int, Row, list[str]]:
         *turned, last = ([*row[time : time + 1], *row[:time], *row[time + 1 :]] for row in [*stack, names])
         names = _stacked_names(turned, last)
         names.insert(time, names.pop(0))
-    stated = [match[1] for row in head[:place] if (match := STATED_ZONE.search(" ".join(row)))]
     for at, cell in enumerate(head[start][: min(len(names), HEAD_COLUMNS)]):
-        texts = [*(row[at] for row in stack if at < len(row)), *stated] if holds(cell) == Holds.DATE else []
+        texts = [row[at] for row in stack if at < len(row)] if holds(cell) == Holds.DATE else []
         if (zone := next(filter(names_zone, texts), None)) and not names_zone(names[at]):
             names[at] += f" ({zone})"
     # A first row that is only dirty or empty is still a row.

@@ -4,7 +4,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain, islice
+from itertools import chain, islice, pairwise, starmap
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from breakoutd.feeds.files.layout import listed
 from breakoutd.feeds.files.sections import Section
 from breakoutd.feeds.files.shape import Row, find_headings, has_figure, is_comment, is_filled
 from breakoutd.feeds.files.tabular import Table
+from breakoutd.feeds.files.zones import stated_zone
 from breakoutd.feeds.limits import MAX_CELLS
 from breakoutd.feeds.reasons import quote
 
@@ -26,8 +27,13 @@ WORDS = re.compile(rb"^[^#\n]", re.MULTILINE)
 """A line that is neither empty nor a comment."""
 
 
-def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Callable[[int], None]) -> Table:
-    """The data rows under one heading, without blank lines and comments. `advance` is told of the bytes done."""
+def read_table(
+    data: bytes, sections: list[Section], delimiter: str, zone: str, advance: Callable[[int], None]
+) -> Table:
+    """The data rows under one heading, without blank lines and comments.
+
+    `zone` is what a note further up has stated. `advance` is told of the bytes done.
+    """
     first = sections[0]
     rows = head(blocks(data, first.start, first.end), delimiter)
     skipped, heading, names = find_headings(rows)
@@ -37,9 +43,11 @@ def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Ca
     repeated = heading if any(names) else []  # Under the heading 0, a later 0 is a value.
     cells = _Cells(delimiter, repeated, len(names), quotes_gaps=len(names) == 1 and b'\n""' in data)
     parts: dict[tuple[str, bytes], int] = {}
-    codes, ends = [], [0]
+    codes, ends, zones = [], [0], []
     for section in sections:
         start = body if section is first else section.body
+        above = head(blocks(data, section.start, start), delimiter)
+        zones.append(zone := stated_zone([row for row in above if row != heading]) or zone)
         cells.line = section.lines_before + data.count(b"\n", section.start, start)
         text = _telling(blocks(data, start, section.end), advance)
         if data.find(b'"', start, section.end) < 0:
@@ -52,6 +60,7 @@ def read_table(data: bytes, sections: list[Section], delimiter: str, advance: Ca
     place = cells.lines.place
     columns = [builder.column(names[at], at + 1, place) for at, builder in enumerate(cells.builders)]
     table = Table(columns, cells.overfull, semicolons=delimiter == ";")
+    table.zones = list(zip(zones, starmap(slice, pairwise(ends)), strict=True))
     # The row of headings might be a damaged row of data.
     if has_figure(heading) and not any(map(headings.is_known, [*heading, *names])):
         shown = listed(columns) if any(names) else quote(delimiter.join(heading))

@@ -1,8 +1,9 @@
 """Samples from a table: a column of values, a column per metric, or a row per sample."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import timedelta, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from breakoutd.feeds.files.dates import Flags, Times, find_zone, read_times
 from breakoutd.feeds.files.layout import Layout, find_layout, listed, title
 from breakoutd.feeds.files.options import FileOptions
 from breakoutd.feeds.files.sorting import in_time_order, is_newest_first
-from breakoutd.feeds.files.zones import to_utc, zone_of_cell, zone_of_heading
+from breakoutd.feeds.files.zones import is_utc, to_utc, zone_of_cell, zone_of_heading, zone_of_note
 from breakoutd.feeds.names import bound_of, check_names, guess_kind, is_bucket
 from breakoutd.feeds.reasons import Refused, quote
 from breakoutd.feeds.times import NO_TIME, latest_allowed
@@ -24,6 +25,8 @@ from breakoutd.samples import Batch, Kind, Series
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.int64]
+
+PASS_A_ZONE = "Pass --timezone, such as America/Chicago."
 
 
 @dataclass(slots=True)
@@ -39,6 +42,8 @@ class Table:
     """If the headings repeat, under which of them each row stands."""
     titled: bool = False
     """Whether the sections have titles of their own."""
+    zones: list[tuple[str, slice]] = field(default_factory=list)
+    """For each section, the time zone that a note above it states, or "", and its rows."""
 
 
 def read_samples(table: Table, name: str, options: FileOptions, notes: list[str]) -> Contents:
@@ -63,7 +68,7 @@ def read_samples(table: Table, name: str, options: FileOptions, notes: list[str]
     values = _read_values(table, layout, usable, options, notes)
     layout, groups = _group_rows(table, layout, times, values[layout.values[-1]], usable, notes)
     if times is not None and local.any():
-        for zone, among in [(given, local)] if given else _find_zones(layout, local, usable, notes):
+        for zone, among in [(given, local)] if given else _find_zones(table, layout, local, usable, notes):
             rows = np.flatnonzero(usable & among)
             rows = rows[::-1] if is_newest_first(groups[rows], times[rows]) else rows
             times[rows] = to_utc(times[rows], groups[rows], zone)
@@ -121,23 +126,44 @@ def _read_times(column: Column, usable: Flags, options: FileOptions, notes: list
     return times, local
 
 
-def _find_zones(layout: Layout, local: Flags, usable: Flags, notes: list[str]) -> Iterator[tuple[tzinfo, Flags]]:
-    """Each zone that the file gives its local times, with its rows. Clears `usable` for rows whose zone is unclear."""
-    heading = layout.time.name if layout.time else ""
-    if zone := zone_of_heading(heading, notes):
-        yield zone, local
-    elif (column := layout.zone) and not {"utc", "gmt"} & set(map(str.lower, headings.WORD.findall(heading))):
-        cells, codes = column.distinct()
-        zones = list(map(zone_of_cell, cells))
-        unclear = usable & local & np.array([zone is None for zone in zones])[codes]
-        hint = "Pass --timezone, such as America/Chicago."
-        _report(column, unclear, lambda cell: f"{cell} does not name one time zone", hint, notes)
-        usable &= ~unclear
-        for at, zone in enumerate(zones):
-            if zone and zone.utcoffset(None) != timedelta():
-                note = f"Times are read in the zones of column {title(column)}. If that is wrong, pass --timezone."
-                notes += [note] * (note not in notes)
-                yield zone, local & (codes == at)
+def _find_zones(
+    table: Table, layout: Layout, local: Flags, usable: Flags, notes: list[str]
+) -> Iterator[tuple[tzinfo, Flags]]:
+    """Each zone other than UTC that the file gives its local times, with its rows."""
+    found: Iterable[tuple[tzinfo, Flags, str]]
+    if own := zone_of_heading(layout.time.name if layout.time else ""):
+        found = [(own, local, f"{own}, as their heading says")]
+    elif any(text for text, _ in table.zones):
+        found = _stated_zones(table, local)
+    else:
+        found = _zones_in(layout.zone, local, usable, notes) if layout.zone else []
+    for zone, rows, words in found:
+        if not is_utc(zone):
+            note = f"Times are read in {words}. If that is wrong, pass --timezone."
+            notes += [note] * (note not in notes)
+            yield zone, rows
+
+
+def _stated_zones(table: Table, local: Flags) -> Iterator[tuple[tzinfo, Flags, str]]:
+    among: dict[str, Flags] = defaultdict(lambda: np.zeros_like(local))
+    for text, rows in table.zones:
+        among[text][rows] = local[rows]
+    for text in filter(None, among):
+        if not (zone := zone_of_note(text)):
+            raise UserError(f"Its note {quote(text)} does not name one time zone. {PASS_A_ZONE}")
+        yield zone, among[text], f"{zone}, as a note above them says"
+
+
+def _zones_in(column: Column, local: Flags, usable: Flags, notes: list[str]) -> Iterator[tuple[tzinfo, Flags, str]]:
+    """Clears `usable` for rows whose zone is unclear."""
+    cells, codes = column.distinct()
+    zones = list(map(zone_of_cell, cells))
+    unclear = usable & local & np.array([zone is None for zone in zones])[codes]
+    _report(column, unclear, lambda cell: f"{cell} does not name one time zone", PASS_A_ZONE, notes)
+    usable &= ~unclear
+    for at, zone in enumerate(zones):
+        if zone:
+            yield zone, local & (codes == at), f"the zones of column {title(column)}"
 
 
 def _read_values(

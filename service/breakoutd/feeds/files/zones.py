@@ -1,8 +1,8 @@
-"""The time zone that a heading or a column names, and local times in UTC."""
+"""The time zone that a heading, a note or a column names, and local times in UTC."""
 
 import contextlib
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,14 @@ ALSO_WORDS = frozenset({"z", "ut", "wet", "west", "pacific", "eastern", "central
 ABBREVIATION = re.compile(r"(?<=[(\[])[A-Z]{1,3}T(?=[)\]])")
 """As in "Time (SGT)"."""
 PLACE = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+)+")
+AREA = re.compile(r"\b(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific)/", re.IGNORECASE)
+"""With it, a place that is unknown is a zone that is misspelled."""
+STATED = re.compile(
+    r"(?<![\w{,])(?:time[\s_-]?zone|zeitzone|tz|(?:utc|gmt)[\s_]offset)(?![a-z])"
+    r"(?P<mark>[a-z ()_]{0,20}[:=]|\t)?[\s:=]*+(?P<zone>.+)",
+    re.IGNORECASE,
+)
+UTC_IN_WORDS = re.compile(r"coordinated universal time|greenwich mean time|universal|zulu", re.IGNORECASE)
 OFFSET = re.compile(
     r"(?:UTC|GMT)? ?(?P<sign>[-+−]?)"
     r"(?:(?P<hours>0\d|1[0-4]|\d(?=:)):?(?P<minutes>[034][05])|(?P<decimal>(?:0?\d|1[0-4])(?:\.(?:0|5|75))?))"
@@ -39,34 +47,56 @@ PLAIN_OFFSET = re.compile(r"[-+]0\d[034][05]|\+1[0-4][034][05]")
 """No measurement is written so."""
 
 
-def zone_of_heading(heading: str, notes: list[str]) -> tzinfo | None:
-    """The zone that a heading such as "Time (UTC+2)", "time_pst" or "Date [Europe/Berlin]" names."""
+def zone_of_heading(heading: str) -> tzinfo | None:
+    """The zone that a heading such as "Time (UTC+2)", "time_pst" or "Date [Europe/Berlin]" names.
+
+    Raises `UserError` where it names one, but not clearly.
+    """
     heading = heading[: headings.LONGEST]
-    zone: tzinfo | None = None
+    for name in PLACE.findall(heading):
+        with contextlib.suppress(UserError):  # It may be "Date/Time".
+            return find_zone(name)
     if offset := HEADING_OFFSET.search(heading):
         length = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
-        zone = timezone(length if offset["sign"] == "+" else -length)
-    for name in PLACE.findall(heading) if zone is None else ():
-        with contextlib.suppress(UserError):  # It may be "Date/Time".
-            zone = find_zone(name)
-    words = headings.WORD.findall(heading) if zone is None else []
-    for word in words[1:] or words:  # The first may be short for something else, as in "est_time".
-        if word.lower() in ZONE_HOURS:
-            zone = zone or timezone(timedelta(hours=ZONE_HOURS[word.lower()]))
-        elif word.lower() in VAGUE_ZONES or word in ABBREVIATION.findall(heading):
-            raise UserError(f"The heading {quote(heading)} does not name one time zone. Pass --timezone.")
-    if zone is None or zone.utcoffset(None) == timedelta():
-        return None
-    notes.append(f"Times are read in {zone}, as their heading says. If that is wrong, pass --timezone.")
-    return zone
+        return timezone(length if offset["sign"] == "+" else -length)
+    words = headings.WORD.findall(heading)
+    words = words[1:] or words  # The first may be short for something else, as in "est_time".
+    known = [ZONE_HOURS[word.lower()] for word in words if word.lower() in ZONE_HOURS]
+    others = [word for word in words if word.lower() not in ZONE_HOURS]
+    is_vague = any(word.lower() in VAGUE_ZONES or word in ABBREVIATION.findall(heading) for word in others)
+    if is_vague or (AREA.search(heading) and not known):
+        raise UserError(f"The heading {quote(heading)} does not name one time zone. Pass --timezone.")
+    return timezone(timedelta(hours=known[0])) if known else None
 
 
 def names_zone(heading: str) -> bool:
     """Whether it names a zone other than UTC, clearly or not."""
     try:
-        return zone_of_heading(heading, []) is not None
+        return (zone := zone_of_heading(heading)) is not None and not is_utc(zone)
     except UserError:
         return True
+
+
+def is_utc(zone: tzinfo) -> bool:
+    return zone.utcoffset(None) == timedelta()
+
+
+def stated_zone(notes: list[list[str]]) -> str:
+    """What rows such as "# Time zone: Berlin" give as the zone, clearly or not. A title may only speak of zones."""
+    stated = []
+    for row in notes:
+        cells = [cell.strip()[: 2 * headings.LONGEST] for cell in row if cell.strip()]
+        if match := STATED.search(("\t" if len(cells) == 2 else " ").join(cells)):
+            text = " ".join(match["zone"].split())
+            stated += [text] if match["mark"] or names_zone(f"time ({text})") else []
+    return next(filter(zone_of_note, stated), stated[0] if stated else "")
+
+
+def zone_of_note(text: str) -> tzinfo | None:
+    """The one zone that a `stated_zone` names, perhaps among other words: "(UTC+01:00) Amsterdam"."""
+    with contextlib.suppress(UserError):
+        return UTC if UTC_IN_WORDS.fullmatch(text) else zone_of_cell(text) or zone_of_heading(f"time ({text})")
+    return None
 
 
 def zone_of_cell(cell: str) -> tzinfo | None:

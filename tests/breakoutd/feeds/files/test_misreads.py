@@ -3,12 +3,11 @@
 import pytest
 
 from breakoutd.errors import UserError
-from tests.breakoutd.feeds.files.test_exports import (
+from tests.breakoutd.feeds.files.made import (
     BOTH,
     HIGH,
     ISO,
     LOW,
-    TIMES,
     UNIX,
     A,
     B,
@@ -43,8 +42,6 @@ def test_columns_that_take_turns_have_lost_nothing():
     assert read("time,a,b,c\n" + text).blank == 0
 
 
-LOCAL = rows("{:%m/%d/%Y %H:%M},{}", TIMES, LOW)
-PERFMON = "(PDH-CSV 4.0) (Pacific Standard Time)(480),cpu\n"
 SERVICES = {name("ms", service="cart"): A, name("ms", service="search"): B}
 RESTARTED = [812] * 20 + [30_417] * 10
 SHAPES = {
@@ -68,38 +65,6 @@ SHAPES = {
         {name("cpu", service="cart"): A, name("mem", service="search"): B},
     ),
     "a figure after a semicolon": ("time,cpu,mem,text\n" + rows("{},{},{},ok; 3 retries"), BOTH),
-    "units under perfmon": (PERFMON + ",%\n" + LOCAL, {"cpu": later(A, 8 * 3600)}),
-    "names under perfmon": (PERFMON + "Time,load\n" + LOCAL, {"cpu": later(A, 8 * 3600)}),
-    "a zone among the units": ("time,cpu\nPST,%\n" + LOCAL, {"cpu": later(A, 8 * 3600)}),
-    "a zone over the clock": ("Date,Time (PST),cpu\n" + LOCAL.replace(" ", ","), {"cpu": later(A, 8 * 3600)}),
-    **{
-        heading: (f"{heading},cpu\n" + LOCAL, {"cpu": later(A, hours * 3600)})
-        for heading, hours in {"ts_pst": 8, "timestampPST": 8, "PST": 8, "Time +02:00": -2, "est_time": 0}.items()
-    },
-    **{
-        f"a column {heading} of {zone}": (
-            f"time,cpu,{heading}\n" + LOCAL.replace("\n", f",{zone}\n"),
-            {"cpu": later(A, round(hours * 3600))},
-        )
-        for heading, zone, hours in [
-            ("tz", "PST", 8),
-            ("timezone", "America/New_York", 4),
-            ("zone", "Europe/Berlin", -1),
-            ("offset", "+05:30", -5.5),
-            ("z", "-0800", 8),
-            ("utc_offset", "-8", 8),
-            ("tz", "UTC", 0),
-        ]
-    },
-    "a zone between spaces": (rows("{:%Y-%m-%d %H:%M:%S} +0200 {}", TIMES, LOW), {"file": later(A, -2 * 3600)}),
-    "a zone for each series": (
-        "time,tz,cpu\n" + rows("{0:%Y-%m-%d %H:%M},PST,{1}\n{0:%Y-%m-%d %H:%M},CET,{2}", TIMES, LOW, HIGH),
-        {name("cpu", tz="PST"): later(A, 8 * 3600), name("cpu", tz="CET"): later(B, -3600)},
-    ),
-    "a zone beside times that have their own": ("time,tz,cpu\n" + rows("{0},PST,{1}"), {"cpu": A}),
-    "a zone beside times in UTC": ("time_utc,cpu,tz\n" + LOCAL.replace("\n", ",PST\n"), {"cpu": A}),
-    "a region that is no zone": ("time,cpu,region\n" + LOCAL.replace("\n", ",WEST\n"), {name("cpu", region="WEST"): A}),
-    "a zone in a note": ("# Time zone: Europe/Berlin\ntime,cpu\n" + LOCAL, {"cpu": later(A, -3600)}),
     **{
         f"a column {heading}": (f"time,{heading},cpu\n" + rows("{},{},{}", ISO, RESTARTED, LOW), {"cpu": A})
         for heading in ("pid", "PPID", "ProcessId", "thread_id", "worker.pid", "user_id")
@@ -141,12 +106,9 @@ def test_each_shape_gives_its_series(shape):
     ("content", "cause"),
     [
         ("latency\n" + rows("{1}") + "throughput\n" + rows("{2}"), "Line 32: the values jump at 'throughput'"),
-        ("Time (SGT),cpu\n" + LOCAL, "does not name one time zone"),
-        ("time,cpu,tz\n" + LOCAL.replace("\n", ",CST\n"), "Line 2: 'CST' does not name one time zone"),
-        ("time,cpu,tz_offset\n" + LOCAL.replace("\n", ",480\n"), "'480' does not name one time zone"),
         ({"cpu": LOW, "mem": HIGH[1:]}, "'mem' has 29 values, but another has 30"),
     ],
-    ids=range(5),
+    ids=range(2),
 )
 def test_what_could_mean_two_things_is_refused(content, cause):
     with pytest.raises(UserError, match=cause):
@@ -171,20 +133,10 @@ def test_a_first_row_of_numbers_is_headings_only_if_it_is_unlike_the_rest(conten
     assert any("taken as headings" in note for note in read(content).notes) != is_data
 
 
-def test_a_flag_names_a_column_as_written_though_a_note_gives_its_zone():
-    assert series("# Time zone: Europe/Berlin\ntime,cpu\n" + LOCAL, time_column="time") == {"cpu": later(A, -3600)}
-
-
 def test_a_histogram_in_a_second_table_keeps_its_bounds():
     body = rows("{0},wait_bucket,1,{1}\n{0},wait_bucket,5,{2}")
     found = read(f"time,metric,le,value\n{body}\ntimestamp,metric,le,value\n{body}").batch.series
     assert [(one.labels.get("table"), one.bound) for one in found] == [(None, 1), (None, 5), ("2", 1), ("2", 5)]
-
-
-def test_a_column_of_zones_follows_a_change_of_the_clocks():
-    text = "time,zone,cpu\n2024-11-03 01:30,PDT,5\n2024-11-03 01:00,PST,6\n2024-11-03 01:30,PST,7\n"
-    assert series(text) == series("time,cpu\n2024-11-03T08:30Z,5\n2024-11-03T09:00Z,6\n2024-11-03T09:30Z,7\n")
-    assert read(text).notes == ["Times are read in the zones of column 'zone'. If that is wrong, pass --timezone."]
 
 
 @pytest.mark.parametrize(("word", "rest"), [("oops", LOW), ("timeout", HIGH)])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +41,19 @@ class Replayed:
     """The samples that were fed, by the id of their series."""
 
 
+class _QuotaInTurn:
+    """A shard's way to the quota. It waits for the work that was handed out before, so timing admits no series."""
+
+    def __init__(self, quota: Quota) -> None:
+        self._quota = quota
+        self.earlier: list[Future[Any]] = []
+
+    def __getattr__(self, name: str) -> Any:
+        while self.earlier:
+            self.earlier.pop().exception()
+        return getattr(self._quota, name)
+
+
 class Replay:
     """Takes history in chunks, oldest first, each with all of the series."""
 
@@ -47,7 +61,8 @@ class Replay:
         self._settings, self._merging = settings, Merging(settings)
         self._feed = Pending(settings.keep, settings.drop, settings.quantiles)
         quota = Quota(settings.max_series, settings.rules)
-        self._shards = [Shard(settings, quota) for _ in range(settings.workers)]
+        self._quotas = [_QuotaInTurn(quota) for _ in range(settings.workers)]
+        self._shards = [Shard(settings, cast(Quota, one)) for one in self._quotas]
         self._events: list[Event] = []
         self._dropped: Counter[str] = Counter()
         self._lengths: Counter[int] = Counter()
@@ -57,7 +72,8 @@ class Replay:
         reasons = [self._feed.why_unwanted(one.metric, one.bound is not None) for one in batch.series]
         wanted, counts = np.array([not reason for reason in reasons], bool), np.zeros(len(reasons), np.int64)
 
-        def detect(partition: int, records: list[tuple[int, bytes]]) -> list[Findings]:
+        def detect(partition: int, records: list[tuple[int, bytes]], earlier: list[Future[Any]]) -> list[Findings]:
+            self._quotas[partition].earlier = earlier
             found = []
             for home, record in records:
                 if home == partition:
@@ -72,7 +88,8 @@ class Replay:
                 counts += (own := np.bincount(batch.which[some], minlength=len(counts)))
                 ordered = _part(batch, some, wanted & (own > 0), {} if number else batch.declared)
                 records = route(ordered, len(threads), Entry(stamp=0), self._merging)
-                running += (thread.submit(detect, partition, records) for partition, thread in enumerate(threads))
+                for partition, thread in enumerate(threads):
+                    running.append(thread.submit(detect, partition, records, list(running)))
                 while len(running) > len(threads):  # The next slice is routed while this one is detected.
                     self._keep(running.popleft().result())
             for future in running:

@@ -67,16 +67,23 @@ def _loaded(settings: "Settings") -> "Replay":
 
 
 def _print_table(events: "list[Event]", contents: "Contents | None", minor: bool) -> None:
+    import numpy as np
+
     from breakoutd.cli.output import print_table
     from breakoutd.clock import from_datetime
 
     if contents is None or contents.timed:
         print_table(events, minor=minor)
         return
-    row_at = dict(zip(contents.batch.times.tolist(), contents.rows.tolist(), strict=True))
+    batch, numbers = contents.batch, {one.series_id: at for at, one in enumerate(contents.batch.series)}
 
     def rows(event: "Event") -> tuple[str, str]:
-        return str(row_at[from_datetime(event.timestamp)]), str(row_at[from_datetime(event.detected_at)])
+        """Each series' made-up times start alike, so only its own tell the row. A merged one goes by any series."""
+        own = np.flatnonzero(batch.which == numbers[event.series_id]) if event.series_id in numbers else slice(None)
+        times, places = batch.times[own], contents.rows[own]
+        moments = map(from_datetime, (event.timestamp, event.detected_at))
+        began, confirmed = (places[times <= moment].max(initial=0) for moment in moments)
+        return str(began), str(confirmed)
 
     print_table(events, rows, "row", minor)
 

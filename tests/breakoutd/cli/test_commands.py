@@ -48,6 +48,13 @@ def test_replay_gives_rows_for_values_without_times():
     assert row.split()[1] == "300"
 
 
+def test_replay_gives_each_series_its_own_rows():
+    samples = stepped("cpu") + stepped("mem", at=200, seed=1)
+    text = "metric,value\n" + "".join(f"{one['metric']},{one['value']}\n" for one in samples)
+    _, *found = run("replay", "-", "--minor", stdin=text).stdout.splitlines()
+    assert sorted(row.split()[:2] for row in found) == [["cpu", "300"], ["mem", "700"]]
+
+
 def test_compiling_is_told_once_and_only_if_it_happens(capsys):
     double = numba.njit(lambda value: 2 * value)
     for expected in (1, 0):

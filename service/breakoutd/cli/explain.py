@@ -121,12 +121,12 @@ def _when(at: datetime, zone: tzinfo, contents: "Contents | None") -> str:
 def _ask_service(url: str, settings: "Settings", at: int | None, by: str | None, labels: list[str]) -> "Explanation":
     import httpx
 
-    from breakoutd.client.http import client_options, refusal, unreachable
+    from breakoutd.client.http import connect, refusal, unreachable
     from breakoutd.clock import to_datetime
     from breakoutd.index.suspects import Explanation
 
     query = {"at": "" if at is None else to_datetime(at).isoformat(), "by": by or "", "label": labels}
-    with httpx.Client(**client_options(url, settings.read_token or settings.write_token)) as client:
+    with connect(httpx.Client, url, settings) as client:
         try:
             reply = client.get("/v1/suspects", params=query)
         except httpx.TransportError as error:

@@ -100,7 +100,7 @@ def _warm_up(
     import httpx
 
     from breakoutd.cli.output import say
-    from breakoutd.client.http import client_options
+    from breakoutd.client.http import connect
     from breakoutd.client.warm_up import UNCHECKED, Overlap, relabelled
 
     def take(batch: "Batch", done: float) -> None:
@@ -110,7 +110,7 @@ def _warm_up(
     with ExitStack() as stack:
         overlap = None
         if url:
-            client = httpx.Client(**client_options(url, settings.read_token or settings.write_token))
+            client = connect(httpx.Client, url, settings)
             overlap = Overlap(stack.enter_context(client), lambda text: say(f"Note: {text}."))
         # The live feed brings every sample. Rates over longer steps are smoother, and would teach too little noise.
         read_parts(settings, take, "Sending", thin="prometheus_step" in settings.model_fields_set)

@@ -1,1 +1,1 @@
-"""Talking to a running service, for `publish` and `tail`."""
+"""Talking to a running service, for the commands."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import httpx
 
-from breakoutd.client.http import client_options, refusal, unreachable
+from breakoutd.client.http import connect, refusal, unreachable
 from breakoutd.errors import UserError
 from breakoutd.settings import Settings
 
@@ -19,7 +19,7 @@ def verdict(
     """Returns the last reply. While it waits, it rides out the loss of a service that has answered once."""
     deadline = time.monotonic() + wait
     last: dict[str, Any] = {}
-    with httpx.Client(**client_options(url, settings.read_token or settings.write_token)) as client:
+    with connect(httpx.Client, url, settings) as client:
         while True:
             left = deadline - time.monotonic()
             try:

@@ -10,7 +10,7 @@ from aiokafka import TopicPartition
 
 from breakoutd.backends.kafka import reader
 from breakoutd.backends.kafka.connection import Connection
-from breakoutd.client.http import client_options, refusal, unreachable
+from breakoutd.client.http import connect, refusal, unreachable
 from breakoutd.errors import Unavailable
 from breakoutd.events import Event, latest
 from breakoutd.settings import Settings
@@ -28,11 +28,12 @@ async def over_http(
     resume: dict[str, str] = {}
     listed: dict[str, str] = {}
     connected = False
-    async with httpx.AsyncClient(**client_options(url, settings.read_token or settings.write_token)) as client:
+    async with connect(httpx.AsyncClient, url, settings) as client:
         while True:
             try:
                 async with client.stream("GET", "/v1/breakouts/stream", headers=resume) as stream:
-                    if stream.status_code == 200:
+                    is_stream = stream.headers.get("content-type", "").startswith("text/event-stream")
+                    if stream.status_code == 200 and is_stream:
                         connected = True
                         say("Following breakouts; Ctrl-C stops.")
                         # The stream is opened first, so that nothing falls between the two.
@@ -45,7 +46,7 @@ async def over_http(
                                 resume["Last-Event-ID"] = value
                             elif field == "data" and (new := Event.read(value)) and not _repeats(new, listed):
                                 yield new
-                    elif not resume or stream.status_code < 500:
+                    elif not resume or 200 < stream.status_code < 500:
                         await stream.aread()
                         raise refusal(stream, "BREAKOUTD_READ_TOKEN")
             except httpx.TransportError as error:

@@ -1,14 +1,26 @@
-"""What `publish` and `tail` share over HTTP."""
+"""What the commands share over HTTP."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import httpx
 from pydantic import SecretStr
 
 from breakoutd.errors import UserError
-from breakoutd.outbound import NEVER_PROXIED
+from breakoutd.outbound import NEVER_PROXIED, cause_of
+from breakoutd.settings import Settings
 
 TIMEOUT = httpx.Timeout(60, connect=5)
+Client = TypeVar("Client", httpx.Client, httpx.AsyncClient)
+
+
+def connect(kind: type[Client], url: str, settings: Settings, writes: bool = False) -> Client:
+    """A single token serves for both reading and writing. Raises `UserError`."""
+    read, write = settings.read_token, settings.write_token
+    options = client_options(url, (write or read) if writes else (read or write))
+    try:
+        return kind(**options)
+    except (OSError, ValueError, ImportError, httpx.InvalidURL) as error:
+        raise UserError(f"SSL_CERT_FILE or a *_PROXY variable cannot be used ({cause_of(error)})") from None
 
 
 def client_options(url: str, token: SecretStr | None) -> dict[str, Any]:

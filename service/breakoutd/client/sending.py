@@ -11,7 +11,7 @@ import numpy as np
 
 from breakoutd.backends.kafka import topics
 from breakoutd.backends.kafka.connection import Connection, Message
-from breakoutd.client.http import client_options, refusal, unreachable
+from breakoutd.client.http import connect, refusal, unreachable
 from breakoutd.feeds.native import encode
 from breakoutd.samples import Batch
 from breakoutd.settings import Settings
@@ -25,7 +25,7 @@ ATTEMPTS = 15
 def over_http(batch: Batch, url: str, settings: Settings, advance: Callable[[int], None]) -> Counter[str]:
     """Return the counts, by reason, of the samples that the service left out."""
     left_out: Counter[str] = Counter()
-    with httpx.Client(**client_options(url, settings.write_token or settings.read_token)) as client:
+    with connect(httpx.Client, url, settings, writes=True) as client:
         for lines in _messages(batch):
             reply = patiently(client, "POST", "/v1/samples", content=b"\n".join(lines))
             if reply.status_code != 202:

@@ -4,11 +4,13 @@ from types import SimpleNamespace
 from unittest.mock import AsyncMock
 
 import httpx
+import pytest
 from typer.testing import CliRunner
 
 from breakoutd.cli.main import app
 from breakoutd.client import following
-from breakoutd.client.http import client_options
+from breakoutd.client.http import connect
+from breakoutd.errors import UserError
 from breakoutd.events import EXAMPLE
 from breakoutd.settings import Settings
 from tests.receiver import Receiver
@@ -48,6 +50,20 @@ def test_loopback_is_never_proxied(monkeypatch):
         monkeypatch.setenv("http_proxy", proxy.url)
         for name in ("no_proxy", "NO_PROXY"):
             monkeypatch.delenv(name, raising=False)
-        with httpx.Client(**client_options(service.url, None)) as client:
+        with connect(httpx.Client, service.url, Settings()) as client:
             client.post("/v1/samples", content=b"load 1")
         assert (len(service.requests), proxy.requests) == (1, [])
+
+
+@pytest.mark.parametrize(("name", "value"), [("SSL_CERT_FILE", "absent.pem"), ("all_proxy", "ftp://127.0.0.1")])
+def test_a_variable_that_cannot_be_used_is_named(monkeypatch, name, value):
+    monkeypatch.setenv(name, value)
+    with pytest.raises(UserError, match=r"SSL_CERT_FILE or a \*_PROXY variable"):
+        connect(httpx.Client, "127.0.0.1", Settings())
+
+
+async def test_tail_says_so_where_a_web_site_answers_in_place_of_the_service(monkeypatch):
+    site = httpx.MockTransport(lambda _: httpx.Response(200, html="<p>Sign in"))
+    monkeypatch.setattr(following, "connect", lambda kind, url, _: kind(base_url=url, transport=site))
+    with pytest.raises(UserError, match="does not look like breakoutd"):
+        await anext(following.over_http("http://127.0.0.1", Settings(), 10, print))

@@ -164,7 +164,7 @@ def _free(hour: int, began: int, anchor: int | None) -> bool:
 
 def _store(
     hour: int,
-    mark: int | None,
+    mark: int,
     placed: Sequence[tuple[str, int, str]],
     released: Sequence[tuple[str]],
     incidents: Sequence[tuple[Any, ...]],

@@ -241,11 +241,10 @@ class Index:
         )
         return Note(*rows[0]) if rows else None
 
-    async def notes(self, kind: str, since: int = -(2**63), until: int = 2**63 - 1, limit: int = -1) -> list[Note]:
+    async def notes(self, kind: str, since: int = -(2**63)) -> list[Note]:
         """Notes of a kind by their `time`, the newest first."""
-        where = "kind = ? AND time >= ? AND time < ?"
-        query = f"SELECT kind, key, time, body FROM notes WHERE {where} ORDER BY time DESC LIMIT ?"
-        return [Note(*row) for row in await self.database.rows(query, (kind, since, until, limit))]
+        query = "SELECT kind, key, time, body FROM notes WHERE kind = ? AND time >= ? ORDER BY time DESC"
+        return [Note(*row) for row in await self.database.rows(query, (kind, since))]
 
     async def prune(self, stored_before: int) -> None:
         """Delete what is past its retention, and the oldest of what is over the caps."""

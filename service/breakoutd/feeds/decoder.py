@@ -78,6 +78,14 @@ class Decoder:
                 troubled += self._read_each(some, format)
         return troubled
 
+    def decode_usual(self, records: Sequence[AnyRecord], format: str | None = None) -> Sequence[AnyRecord]:
+        """Take the leading records that are small, plain samples, which is always quick. Returns the rest."""
+        for start in range(0, len(records), TOGETHER):
+            some = records[start : start + TOGETHER]
+            if _likely_format(some, format) != "native" or not native.read_usual_samples(some, self._pending):
+                return records[start:]
+        return ()
+
     def take(self) -> tuple[Batch, Counter[str]]:
         """Hand over the pending samples, and the counts by reason of everything rejected or skipped."""
         batch, dropped = self._pending.take()
@@ -87,8 +95,7 @@ class Decoder:
 
     def _read_together(self, records: Sequence[AnyRecord], format: str | None) -> bool:
         """Small messages cost more to dispatch than to read. Succeeds if all are faultless and carry their times."""
-        first = records[0].value
-        if not first or len(first) > SMALL_MESSAGE or not (likely := format or usual_format([first])):
+        if not (likely := _likely_format(records, format)):
             return False
         if likely == "native":
             return native.read_usual_samples(records, self._pending)
@@ -165,6 +172,12 @@ class Decoder:
         if len(pending.slots) < start + len(added):
             detail = f"A sample has no time, and its record's is more than {MAX_HOURS_AHEAD} hours ahead of this clock."
             pending.rejections.append(Rejection(FUTURE, detail))
+
+
+def _likely_format(records: Sequence[AnyRecord], format: str | None) -> str | None:
+    """Of small messages, going by the first."""
+    first = records[0].value
+    return format or usual_format([first]) if first and len(first) <= SMALL_MESSAGE else None
 
 
 def _unwrap(payload: bytes) -> bytes:

@@ -85,14 +85,14 @@ def read_usual_samples(records: Sequence[Record], pending: Pending) -> bool:
     """The service's hot path: take all the records, if each is one dated sample of a known series, or else none."""
     known, clock, join = pending.known[__name__], pending.clock, b"".join
     payloads: list[Any] = [record.value for record in records]
-    if not all(payloads) or max(map(len, payloads)) > SHALLOW_LENGTH:
-        return False
     try:
+        if max(map(len, payloads)) > SHALLOW_LENGTH:
+            return False
         samples = list(map(_USUAL_SAMPLE.decode, payloads))
         # In a loop of their own, the lookups' waits for memory overlap.
         slots = list(map(known.__getitem__, [join((one.metric, one.labels, one.kind)) for one in samples]))
         pending.times += [clock[one.timestamp] for one in samples]
-    except (*UNREADABLE, Refused, KeyError):
+    except (*UNREADABLE, Refused, KeyError, TypeError):  # A tombstone has no length.
         return False
     pending.slots += slots
     pending.values += [one.value for one in samples]

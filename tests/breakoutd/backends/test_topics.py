@@ -92,6 +92,28 @@ async def test_the_wait_for_an_open_transaction_is_bounded_and_no_stall(apache_k
     assert caplog.text.count("has been open for 2 s") == 1
 
 
+async def test_a_commit_leaves_out_what_was_polled_after_its_bookmark(apache_kafka):
+    kafka, settings = apache_kafka, Settings(**apache_kafka.settings)
+    await asyncio.to_thread(kafka.create, kafka.input)
+    backend = kafka_backend.KafkaBackend(settings, Health())
+
+    async def next_value(reading):
+        [records] = (await eventually(lambda: reading.poll(0.1), "a record", 30)).values()
+        return records[0].value
+
+    async with inputs.Inputs.join(backend, settings) as reading:
+        await asyncio.to_thread(kafka.send, [b"stored"])
+        assert await next_value(reading) == b"stored"
+        bookmark = reading.bookmark()
+        await asyncio.to_thread(kafka.send, [b"in hand"])
+        assert await next_value(reading) == b"in hand"
+        await reading.commit(bookmark)
+        await reading.commit(reading.bookmark()._replace(generation=bookmark.generation - 1))
+    async with inputs.Inputs.join(backend, settings) as reading:
+        assert await next_value(reading) == b"in hand"
+    await backend.close()
+
+
 def test_record_times_ahead_of_this_clock_count_only_once_two_agree():
     now = clock.now() // 1000
     place, ahead = inputs._Place(0, 0), now + 3_600_000

@@ -137,3 +137,18 @@ def test_one_odd_record_among_those_of_known_series_is_read_as_it_would_be_alone
         assert [found for _, found in troubled] == [found for one in payloads if (found := alone.decode(one, DEFAULT))]
     (batch, dropped), (expected, expected_dropped) = together.take(), alone.take()
     assert (samples_of(batch), dropped) == (samples_of(expected), expected_dropped)
+
+
+@pytest.mark.parametrize("odd", [None, b"", b"a 1 1704067200", b'{"metric":"new","timestamp":1704067209,"value":3}'])
+def test_usual_records_are_taken_until_an_odd_one_is_near_and_the_rest_is_handed_back(odd):
+    usual = [Record(b'{"metric":"a","timestamp":1704067200,"value":%d}' % number) for number in range(1000)]
+    decoder = Decoder()
+    decoder.decode_records(usual[:1])
+    assert decoder.decode_usual(usual, "influx") == usual
+    rest = decoder.decode_usual([*usual[1:900], Record(odd), *usual[900:]])
+    assert 101 <= len(rest) < 500
+    assert decoder.decode_records(rest) == []
+    assert not decoder.decode_usual(usual)
+    values = decoder.take()[0].values.tolist()
+    assert values[:900] + values[-1100:] == [*range(1000)] * 2
+    assert len(values) == 2000 + bool(odd)

@@ -56,6 +56,14 @@ class DeadLetter(NamedTuple):
     detail: str
 
 
+class Bookmark(NamedTuple):
+    """How far polls had got."""
+
+    generation: int
+    """0 until the group is joined."""
+    positions: dict[TopicPartition, int | None]
+
+
 @dataclass
 class _Place:
     """Where this replica is in one input partition."""
@@ -110,10 +118,6 @@ class Inputs:
             else:
                 consumer.subscribe(settings.input_topics, listener=assignment)
             yield cls(backend, settings, consumer, assignment)
-
-    @property
-    def joined(self) -> bool:
-        return self._generation > 0
 
     def roster(self) -> list[str]:
         """Every input partition, whichever replica reads it."""
@@ -176,15 +180,20 @@ class Inputs:
             await self._connection.send(self._dead_letter(*letter) for letter in letters)
             telemetry.DEAD_LETTERS.inc(len(letters))
 
-    async def commit(self) -> None:
-        """Call once all that was polled is durable. In a rebalance it does nothing, and records are read twice."""
-        offsets = {where: p.position for where, p in self._places.items() if p.position != p.committed}
-        if offsets:
+    def bookmark(self) -> Bookmark:
+        return Bookmark(self._generation, {where: place.position for where, place in self._places.items()})
+
+    async def commit(self, bookmark: Bookmark) -> None:
+        """Call once all before it is durable. After a rebalance it does nothing, and records are read twice."""
+        if bookmark.generation != self._generation:
+            return
+        places = self._places
+        if offsets := {where: at for where, at in bookmark.positions.items() if at != places[where].committed}:
             async with self._connection.bounded():
                 with contextlib.suppress(*REBALANCING):
                     await self._consumer.commit(offsets)
                     for where, position in offsets.items():
-                        self._places[where].committed = position
+                        places[where].committed = position
 
     async def _take_assignment(self) -> None:
         self._generation, self._places = self._assignment.generation, {}

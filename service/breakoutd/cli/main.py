@@ -18,6 +18,9 @@ from breakoutd.cli.tail import tail
 from breakoutd.errors import Unavailable, UserError
 from breakoutd.logs import printable
 
+UNUSED_MODULES = ("scipy", "httpx._main")
+"""Numba and httpx load these wherever they can, which takes 20 MB and a fifth of a second."""
+
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
@@ -48,6 +51,8 @@ def about(
 
 
 def main() -> None:
+    for name in UNUSED_MODULES:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app()

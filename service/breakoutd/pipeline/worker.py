@@ -9,7 +9,7 @@ from contextlib import aclosing
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from breakoutd import telemetry
+from breakoutd import allocator, telemetry
 from breakoutd.backends.base import Backend, CheckpointRef, LogBatch
 from breakoutd.errors import Damaged, NewerFormat, Unavailable
 from breakoutd.health import Health, report
@@ -17,6 +17,7 @@ from breakoutd.pipeline import checkpoint
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.findings import Findings
 from breakoutd.pipeline.frame import unseal
+from breakoutd.pipeline.order import PATIENT_SAMPLES
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.shard import Shard
 from breakoutd.settings import Settings
@@ -130,10 +131,12 @@ class Worker:
                 entries.append(unseal(record, Entry, f"the samples log of {self._name}"))
             except Damaged as error:
                 report("damaged_record", f"skipped offset {offset} in the samples log of {self._name}: {error}")
-        started = time.perf_counter()
+        started, held = time.perf_counter(), shard.order.size
         findings = shard.consume(entries)
         if findings.processed:
             telemetry.DETECTION.observe(time.perf_counter() - started)
+        if held > PATIENT_SAMPLES and shard.order.size < held // 8:  # A backlog is over.
+            allocator.trim()
         telemetry.PROCESSED.inc(findings.processed)
         telemetry.EXPIRED.inc(findings.expired)
         telemetry.count_dropped(findings.dropped)

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import ctypes
 import gc
 import logging
 import signal
@@ -16,6 +15,7 @@ from typing import Any
 import uvicorn
 from aiokafka.errors import KafkaError
 
+from breakoutd import allocator
 from breakoutd.api.app import create_app
 from breakoutd.notify.gauge import export_open_breakouts
 from breakoutd.notify.sender import start_senders
@@ -44,7 +44,9 @@ class _Server(uvicorn.Server):
 
 def run(settings: Settings, listener: socket.socket) -> None:
     """Returns after SIGINT or SIGTERM."""
+    allocator.share_one_heap()
     sys.setswitchinterval(SWITCH_SECONDS)
+    gc.collect()
     gc.freeze()
     gc.set_threshold(YOUNG_OBJECTS)
     with contextlib.ExitStack() as stack:
@@ -111,13 +113,10 @@ async def _collect_garbage(service: Service) -> None:
     await service.compiled.wait()
     gc.collect()
     gc.freeze()  # What Numba has loaded stays for good, and would make every later collection slow.
-    # glibc keeps the freed buffers of backlogs and checkpoints until asked to give them back.
-    trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
     while True:
         await asyncio.sleep(COLLECT_SECONDS)
         gc.collect()
-        if trim:
-            await asyncio.to_thread(trim, ctypes.c_size_t(0))
+        await asyncio.to_thread(allocator.trim)
 
 
 def _report_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

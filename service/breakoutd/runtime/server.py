@@ -20,6 +20,7 @@ from breakoutd.api.app import create_app
 from breakoutd.notify.gauge import export_open_breakouts
 from breakoutd.notify.sender import start_senders
 from breakoutd.runtime.demo import Demo
+from breakoutd.runtime.lean_numba import keep_numba_lean
 from breakoutd.runtime.listener import url_of
 from breakoutd.runtime.service import Service
 from breakoutd.settings import Settings
@@ -45,6 +46,7 @@ class _Server(uvicorn.Server):
 def run(settings: Settings, listener: socket.socket) -> None:
     """Returns after SIGINT or SIGTERM."""
     allocator.share_one_heap()
+    keep_numba_lean()
     sys.setswitchinterval(SWITCH_SECONDS)
     gc.collect()
     gc.freeze()

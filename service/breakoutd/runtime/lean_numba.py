@@ -1,0 +1,47 @@
+"""Spares a process that only loads its kernels from the cache what Numba keeps ready for compiling more."""
+
+from functools import cache, partial
+from typing import Any
+
+from numba.core.caching import Cache
+from numba.core.codegen import JITCPUCodegen
+from numba.core.registry import cpu_target
+from numba.core.runtime import nrtdynmod, rtsys
+
+
+@cache
+def keep_numba_lean() -> None:
+    """Call before any kernel. It changes Numba for the whole process, so it is not for the library's users."""
+    _drop_loaded_ir()
+    _put_off_runtime()
+    _put_off_registries()
+
+
+def _drop_loaded_ir() -> None:
+    """Numba keeps a kernel's IR, many times the size of its code, for callers to link. Ours link another form."""
+    unserialize = JITCPUCodegen.unserialize_library
+
+    def load(codegen: Any, stored: Any) -> Any:
+        library = unserialize(codegen, stored)
+        library._shared_module = None
+        return library
+
+    JITCPUCodegen.unserialize_library = load
+
+
+def _put_off_runtime() -> None:
+    """Compiling its reference counting brings in all of LLVM's code generator, and each kernel has a copy already."""
+    library = cache(partial(nrtdynmod.compile_nrt_functions, cpu_target.target_context))
+    nrtdynmod.compile_nrt_functions = lambda context: None
+    type(rtsys).library = property(lambda _: library())
+
+
+def _put_off_registries() -> None:
+    """To load a kernel, Numba imports and registers all that it can compile. The compiler does so again."""
+
+    def load(kernels: Any, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with kernels._guard_against_spurious_io_errors():
+            return kernels._load_overload(signature, context)
+
+    Cache.load_overload = load

@@ -13,9 +13,8 @@ from breakoutd.errors import Damaged, NewerFormat
 from breakoutd.pipeline import frame, timeline
 from breakoutd.pipeline.counters import stored_rates
 from breakoutd.pipeline.counters.means import Mean
-from breakoutd.pipeline.derived.group import Group
-from breakoutd.pipeline.derived.histograms import Stream
 from breakoutd.pipeline.derived.parts import LANES, OWN, SHARE
+from breakoutd.pipeline.derived.stored import Group, Stream, dump_group, dump_streams, load_group, load_stream
 from breakoutd.pipeline.flow import NEVER
 from breakoutd.pipeline.order import Held, Samples, Watermark
 from breakoutd.pipeline.paging import Siblings
@@ -103,11 +102,12 @@ def dump(shard: Shard, offset: int) -> Iterator[bytes]:
 
 
 def _parts(shard: Shard, offset: int) -> Iterator[Part]:
-    rows, groups, order = list(shard.series_at), list(shard.parts.groups.items()), shard.order
+    rows, groups, order = list(shard.series_at), list(shard.parts.groups.by_route), shard.order
     parts = [(number, inlet) for number, inlet in shard.roster.inlet_of.items() if inlet % LANES != OWN]
     yield Head(offset, len(rows), len(parts), len(groups), shard.roster.declared, shard.listening)
     yield from (_slice(shard, some) for some in _pieces(rows, SLICE_SERIES))
-    yield from (GroupSlice(dict(some)) for some in _pieces(groups, SLICE_GROUPS))
+    for routes in _pieces(groups, SLICE_GROUPS):
+        yield GroupSlice({route: dump_group(shard.parts.groups, route) for route in routes})
     yield from (_part_slice(shard, some) for some in _pieces(parts, SLICE_PARTS))
     place_of = np.zeros(len(shard.roster.heard), "<i4")
     place_of[[row * LANES for row in rows] + [inlet for _, inlet in parts]] = np.arange(len(rows) + len(parts))
@@ -148,12 +148,13 @@ def _slice(shard: Shard, some: Sequence[int]) -> Slice:
 
 def _part_slice(shard: Shard, some: Sequence[tuple[int, int]]) -> PartSlice:
     place_of: dict[bytes, int] = {}
-    parts, streams = [], {}
+    parts, stream_at = [], {}
     for number, inlet in some:
         source, bound = shard.parts.at(inlet)
         parts.append((number, place := place_of.setdefault(source.key, len(place_of)), bound))
-        if source.stream:
-            streams[place] = source.stream
+        if inlet % LANES != SHARE:
+            stream_at[place] = source.row
+    streams = dict(zip(stream_at, dump_streams(shard.parts.histograms, list(stream_at.values())), strict=True))
     shares = [inlet // LANES for _, inlet in some if inlet % LANES == SHARE]
     heard, timelines = shard.roster.heard[[inlet for _, inlet in some]], shard.parts.timeline.states[shares]
     rates = shard.parts.rates.dump(shares)
@@ -193,7 +194,7 @@ class Loader:
         elif isinstance(part, GroupSlice):
             self._groups += len(part.groups)
             for route, group in part.groups.items():
-                self._shard.parts.restore_group(route, group)
+                load_group(self._shard.parts.groups, route, group)
         elif isinstance(part, PartSlice):
             self._add_parts(part)
         elif (head := self._head) and (head.series + head.parts, head.groups) == (len(self._inlets), self._groups):
@@ -227,7 +228,7 @@ class Loader:
         inlets = [roster.add_part(number, part.keys[place], bound) for number, place, bound in part.parts]
         roster.heard[inlets] = np.frombuffer(part.heard, HEARD)
         for place, stream in part.streams.items():
-            parts.restore_stream(part.keys[place], stream)
+            load_stream(parts.histograms, parts.sources[part.keys[place]].row, stream)
         shares = [inlet // LANES for inlet in inlets if inlet % LANES == SHARE]
         parts.timeline.states[shares] = np.frombuffer(part.timelines, timeline.STATE)
         parts.rates.load(shares, part.rates, part.rates_version)

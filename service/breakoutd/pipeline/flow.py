@@ -25,6 +25,8 @@ AS_RATES = 4
 """The series turns out to be a counter. Its rates follow."""
 RAW_SUM, RAW_COUNT = 5, 6
 """Halves of a mean."""
+REPORTED = 7
+"""A histogram's buckets are all there. The value is the row of their report."""
 JUDGED = 8
 """Added to a reading: the value is as it was sent, and that is how its series would be read."""
 
@@ -46,6 +48,12 @@ def joined(first: Flow, second: Flow) -> Flow:
         return first if len(first) else second
     both = np.concatenate([first, second], dtype=SAMPLE)
     return both.take(np.argsort(both["place"], kind="stable"))
+
+
+def runs(firsts: NDArray[np.intp], lengths: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Consecutive numbers from each of `firsts`."""
+    shifts: NDArray[np.intp] = (firsts - lengths.cumsum() + lengths).repeat(lengths)
+    return shifts + np.arange(len(shifts))
 
 
 def with_room(table: NDArray[Any], row: int) -> NDArray[Any]:

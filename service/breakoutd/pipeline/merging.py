@@ -5,16 +5,18 @@ the whole. The share's key says how to merge it, so a shard needs no settings to
 """
 
 import re
-import struct
+import threading
 import time
 from collections.abc import Mapping
 from hashlib import blake2b
-from itertools import starmap
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from breakoutd.feeds.pending import ENTRY_BYTES, FORGET_SECONDS, FULL_BYTES
+from breakoutd.pipeline.flow import with_room
 from breakoutd.rules import Function
 from breakoutd.samples import BUCKETS, ODD_MULTIPLIER, Kind, Series
 from breakoutd.settings import Settings
@@ -46,22 +48,21 @@ class Share(msgspec.Struct, frozen=True, array_like=True):
 
 
 DESTINATION = np.dtype(
-    [("multiplier", "<u8"), ("salt", "<u8"), ("route", "<u8"), ("later_key", "?"), ("sent_whole", "?")]
+    [("multiplier", "u8"), ("salt", "u8"), ("route", "u8"), ("copies", "u4"), ("later_key", "?"), ("sent_whole", "?")],
+    align=True,
 )
 """Where a series or its share goes. Its id there is the series' own times `multiplier`, plus `salt`.
 
-A `multiplier` of 1 stands for the series itself, which goes by its own route."""
+A series has `copies` of these, one after the other. The first may have a `multiplier` of 1, which stands for the
+series itself, with its own key and route."""
 LAST_KIND_OF_FORMAT_1 = Kind.RATE
 
 
-class Plan(msgspec.Struct, frozen=True, gc=False):
-    """What is added to a series' key for each copy that goes to the log, each with a `DESTINATION`.
-
-    The members of a whole share one, and so do the series that are in none.
-    """
-
-    endings: tuple[bytes, ...]
-    destinations: bytes
+class Plans(NamedTuple):
+    firsts: NDArray[np.intp]
+    """For each series, the place below of its first copy."""
+    keys: NDArray[np.object_]
+    destinations: NDArray[np.void]
 
 
 class Merging:
@@ -71,13 +72,17 @@ class Merging:
         """With no settings, it merges nothing."""
         self._tables = settings.merge if settings else []
         self._process_labels = {_plain(name) for name in (settings.process_labels if settings else ())}
+        self._lock = threading.Lock()
         self._forget()
 
-    def plans(self, series: list[Series]) -> list[Plan]:
-        if self._bytes > FULL_BYTES or time.monotonic() > self._forget_at:
-            self._forget()
-        known = self._plans.get
-        return [known(one.key) or self._plan(one) for one in series]
+    def plans(self, series: list[Series]) -> Plans:
+        """The copies of these series that go to the log. The buckets of a histogram have one key, and so one plan."""
+        with self._lock:
+            if self._bytes > FULL_BYTES or time.monotonic() > self._forget_at:
+                self._forget()
+            known = self._firsts.get
+            firsts = np.array([known(one.key) or self._plan(one) for one in series], np.intp)
+            return Plans(firsts, self._keys, self._destinations)
 
     def shares(self, series: Series) -> tuple[list[Share], bool]:
         """The wholes that a series is a member of, and whether it is also watched alone."""
@@ -91,6 +96,13 @@ class Merging:
             return [Share(tuple(name for name in labels if name not in passing))], True
         return list(found.values()), alone
 
+    def _forget(self) -> None:
+        self._firsts: dict[bytes, int] = {}
+        self._unmerged: dict[tuple[int, ...], int] = {}
+        """The series that are in no whole share a few plans."""
+        self._keys, self._destinations, self._size = np.zeros(1, object), np.zeros(1, DESTINATION), 1
+        self._bytes, self._forget_at = 0, time.monotonic() + FORGET_SECONDS
+
     def _passing(self, labels: Mapping[str, str]) -> set[str]:
         """The labels that will not outlive the process."""
         own = {name for name in labels if _plain(name) in self._process_labels}
@@ -102,25 +114,25 @@ class Merging:
             own |= {"id", "name"}
         return own | {name for name in labels if COMPANIONS.fullmatch(_plain(name))}
 
-    def _plan(self, series: Series) -> Plan:
+    def _plan(self, series: Series) -> int:
         shares, alone = self.shares(series)
         if shares and alone and series.kind in BUCKETS:
             shares[0], alone = msgspec.structs.replace(shares[0], alone=True), False
-        sent_whole = series.kind in (Kind.SNAPSHOT, Kind.DELTA_SNAPSHOT)
-        rows = {b"": (1, 0, 0, series.kind > LAST_KIND_OF_FORMAT_1, sent_whole)} if alone else {}
+        copies, sent_whole = alone + len(shares), series.kind in (Kind.SNAPSHOT, Kind.DELTA_SNAPSHOT)
+        plan = [(b"", (1, 0, 0, copies, series.kind > LAST_KIND_OF_FORMAT_1, sent_whole))] if alone else []
         for share in shares:
-            text = msgspec.json.encode(share)
+            text, route = msgspec.json.encode(share), share.whole(series).route
             salt = int.from_bytes(blake2b(text, digest_size=8).digest())
-            rows[b"\t" + text] = (ODD_MULTIPLIER, salt, share.whole(series).route, True, sent_whole)
-        plan = Plan(tuple(rows), b"".join(starmap(_DESTINATION.pack, rows.values())))
-        plan = self._plans[series.key] = self._distinct.setdefault(plan, plan)
-        self._bytes += ENTRY_BYTES + len(series.key) + sum(map(len, rows))
-        return plan
-
-    def _forget(self) -> None:
-        self._plans: dict[bytes, Plan] = {}
-        self._distinct: dict[Plan, Plan] = {}
-        self._bytes, self._forget_at = 0, time.monotonic() + FORGET_SECONDS
+            plan.append((series.key + b"\t" + text, (ODD_MULTIPLIER, salt, route, copies, True, sent_whole)))
+        first = self._size if shares else self._unmerged.setdefault(plan[0][1], self._size)
+        if first == self._size:
+            self._size += copies
+            self._keys, self._destinations = (with_room(one, self._size) for one in (self._keys, self._destinations))
+            for place, (key, destination) in enumerate(plan, first):
+                self._keys[place], self._destinations[place] = key, destination
+        self._firsts[series.key] = first
+        self._bytes += ENTRY_BYTES + len(series.key) + sum(len(key) for key, _ in plan)
+        return first
 
 
 def read_key(key: bytes) -> tuple[Series, Share | None]:
@@ -129,7 +141,6 @@ def read_key(key: bytes) -> tuple[Series, Share | None]:
     return Series.from_key(own), _SHARE.decode(share) if share else None
 
 
-_DESTINATION = struct.Struct("<QQQ??")
 _SHARE = msgspec.json.Decoder(Share)
 
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from breakoutd.backends.base import MAX_RECORD_BYTES
 from breakoutd.pipeline.entry import Entry
-from breakoutd.pipeline.merging import DESTINATION, Merging
+from breakoutd.pipeline.flow import runs
+from breakoutd.pipeline.merging import Merging
 from breakoutd.samples import Batch, renumbered
 
 ENTRY_SAMPLES = 30_000
@@ -55,25 +56,23 @@ def route(batch: Batch, partitions: int, head: Entry, merging: Merging | None = 
 
 def _table(batch: Batch, merging: Merging) -> Table:
     """Each sample of a member is followed by a copy for each of its wholes."""
-    series, plans, nan = batch.series, merging.plans(batch.series), np.nan
-    keys = np.array(
-        [one.key + ending for one, plan in zip(series, plans, strict=True) for ending in plan.endings], object
-    )
-    to = np.frombuffer(b"".join([plan.destinations for plan in plans]), DESTINATION)
+    series, which, times, values, nan = batch.series, batch.which, batch.times, batch.values, np.nan
+    places, keys, destinations = merging.plans(series)
+    to = destinations.take(places)
     ids = np.frombuffer(array("Q", [one.id for one in series]), np.uint64)
-    routes = np.frombuffer(array("Q", [one.route for one in series]), np.uint64)
-    bounds = np.frombuffer(array("d", [nan if one.bound is None else one.bound for one in series]))
-    which, times, values = batch.which, batch.times, batch.values
-    if len(keys) > len(series):
-        counts = np.array([len(plan.endings) for plan in plans])
-        ids, routes, bounds, copies = ids.repeat(counts), routes.repeat(counts), bounds.repeat(counts), counts[which]
-        # From the place of a sample's first copy to that of its series' first key.
-        shifts = (np.cumsum(counts) - counts)[which] - (np.cumsum(copies) - copies)
-        which = (np.arange(copies.sum()) + shifts.repeat(copies)).astype(np.int32)
+    bounds = np.full(len(series), nan)
+    if to["later_key"].any():  # As every bucket's is.
+        bounds = np.frombuffer(array("d", [nan if one.bound is None else one.bound for one in series]))
+    counts, own = to["copies"].astype(np.intp), np.flatnonzero(to["multiplier"] == 1)
+    firsts = counts.cumsum() - counts
+    if counts.sum() > len(series):
+        places, ids, bounds, copies = runs(places, counts), ids.repeat(counts), bounds.repeat(counts), counts[which]
+        to, which = destinations.take(places), runs(firsts[which], copies).astype(np.int32)
         times, values = times.repeat(copies), values.repeat(copies)
+    keys, alone = keys[places], series if len(own) == len(series) else [series[place] for place in own.tolist()]
+    keys[firsts[own]], to["route"][firsts[own]] = [one.key for one in alone], array("Q", [one.route for one in alone])
     ids, closes = ids * to["multiplier"] + to["salt"], to["sent_whole"] & (bounds == np.inf)
-    routes = np.where(to["multiplier"] == 1, routes, to["route"])
-    return Table(ids, routes, keys, bounds, to["later_key"], closes, which, times, values)
+    return Table(ids, to["route"], keys, bounds, to["later_key"], closes, which, times, values)
 
 
 def _news(batch: Batch, head: Entry) -> Iterator[bytes]:

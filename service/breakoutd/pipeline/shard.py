@@ -27,6 +27,7 @@ from breakoutd.pipeline.derived.whole import Output
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.findings import Fault, Findings
 from breakoutd.pipeline.flow import Flow, flow_of, joined
+from breakoutd.pipeline.inlets import Inlets
 from breakoutd.pipeline.order import Order, Samples
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.roster import Roster
@@ -57,6 +58,7 @@ class Shard:
         self.windows, self.parts = self.roster.windows, self.roster.parts
         self.bank, self.rates, self.ignored = self.windows.bank, self.windows.rates, self.windows.ignored
         self.row_of, self.series_at = self.windows.row_of, self.windows.series_at
+        self._inlets = Inlets(self.roster.inlet_of)
         self._sweep = max(1, round(settings.series_idle * SECOND) // SWEEPS_PER_IDLE_TIME)
         self._ready: list[tuple[int, Samples]] = []
         """Released by `order`, each with the stamp at which they were."""
@@ -81,6 +83,7 @@ class Shard:
             if self.order.clock // self._sweep != before // self._sweep:
                 self._detect(findings)
                 findings.expired += self.roster.expire(self.order)
+                self._inlets = Inlets(self.roster.inlet_of)
         self._detect(findings)
         return findings
 
@@ -127,8 +130,9 @@ class Shard:
 
     def _quiet(self, row: int) -> int:
         """How long it has listened for the row in vain. A merged series is heard when any member is."""
-        group = self.parts.groups.get(self.series_at[row].route) if self.windows.whole_at(row) else None
-        return self.listening.clock - (group.heard if group else int(self.roster.heard["listening"][row * LANES]))
+        if self.windows.whole_at(row):
+            return self.listening.clock - self.parts.groups.heard(self.series_at[row].route)
+        return self.listening.clock - int(self.roster.heard["listening"][row * LANES])
 
     def _admit(self, entry: Entry, findings: Findings) -> Samples | None:
         if entry.declared and (news := self.roster.news_in(entry.declared)):
@@ -136,8 +140,7 @@ class Shard:
             self.roster.declare(news)
         if not entry.times:
             return None
-        known = self.roster.inlet_of.get
-        inlets = np.array([known(number, -1) for number in entry.series_ids()], np.int32)
+        inlets = self._inlets.find(np.frombuffer(entry.ids, "<u8"))
         which, times, values = entry.columns()
         if inlets.min() >= 0:
             return Samples(inlets[which], times, values)

@@ -206,9 +206,9 @@ def test_a_series_watched_before_it_was_merged_pages_until_its_whole_is_warm():
 def test_idle_members_and_their_wholes_leave_nothing_behind():
     shard = new_shard(series_idle="20s")
     shard.consume(routed(part_of(deployed(), slice(3000)), Entry(SECOND)))
-    assert shard.parts.groups
+    assert shard.parts.groups.by_route
     shard.consume(Entry(second * SECOND) for second in range(5, 120, 5))
-    assert not (shard.series_at or shard.parts.groups or shard.parts.sources or shard.roster.inlet_of)
+    assert not (shard.series_at or shard.parts.groups.by_route or shard.parts.sources or shard.roster.inlet_of)
     assert shard.roster._quota.used_bytes == 0
 
 

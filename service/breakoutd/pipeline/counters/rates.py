@@ -135,7 +135,7 @@ class Rates:
             if at < 0:  # No series was reached, so none is to blame.
                 raise
             raise CounterFault(int(flow["row"][at]), self._with_means(out[:size]), flow[at + 1 :]) from error
-        return self._with_means(out[:size])
+        return out[:size] if self._judge_only else self._with_means(out[:size])
 
     def convert(self, rows: Rows, times: Times, values: Values) -> Columns:
         """Like `take`, for whole series in any order. One that turns out to be a counter is one from its start."""

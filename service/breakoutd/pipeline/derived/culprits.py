@@ -2,7 +2,8 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from math import isnan
 from statistics import median
 from typing import NamedTuple, Protocol
 
@@ -37,9 +38,11 @@ class Culprits(msgspec.Struct, array_like=True):
     count: int = 0
     told: dict[int, Changed] = {}
 
-    def note(self, time: int, values: Callable[[], dict[int, float]], members: Mapping[int, Labelled]) -> None:
+    def note(self, time: int, numbers: list[int], values: list[float], members: Mapping[int, Labelled]) -> None:
         self.count += 1
-        if self.count % EVERY == 0 and (found := values()):
+        if self.count % EVERY:
+            return
+        if found := {number: value for number, value in zip(numbers, values, strict=True) if not isnan(value)}:
             self.rounds.append((time, array("Q", found).tobytes(), array("d", found.values()).tobytes()))
             self.labels |= {number: members[number].labels for number in found.keys() - self.labels.keys()}
 

@@ -1,123 +1,143 @@
-"""Puts a histogram's buckets together again, and reads quantiles from the observations between two reports."""
+"""The histograms of a shard: the reports that they are sent as, and the quantiles that are read from those."""
 
 import math
-from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
-from operator import sub
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
 
-import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
-from breakoutd.pipeline.counters.means import MOST_AHEAD
-from breakoutd.samples import SECOND, Kind
+from breakoutd.pipeline.derived.reports import CELL, REPORT, STREAM, Store, assemble, cells_of, quantile_of, same_bounds
+from breakoutd.pipeline.derived.tables import Records, fill, free, grown, take_free
+from breakoutd.pipeline.flow import SAMPLE, Flow, runs, with_room
+from breakoutd.samples import Kind
+from edm.kernels.jit import kernel
 
 Counts = tuple[list[float], list[float]]
 """Upper bounds, ascending to infinity, and how many observations were at or under each."""
-NOTHING: Counts = ([], [])
+Quantile = tuple[int, int, int, int, float]
+"""A place, a stream, a time, a number among the quantiles, and a value."""
 
-NATIVE_LEAD = 600 * SECOND
-"""Prometheus can send both forms of a histogram. For this long after the native one, the classic one is left out."""
-ROUNDING = 1e-9
-"""Counts may be fractions, whose sums are not exact."""
-
-
-class Report(msgspec.Struct, array_like=True):
-    time: int
-    bounds: list[float]
-    counts: list[float]
+SPARE_CELLS = 4096
+"""A store with few reports is not swept for less."""
 
 
-class Stream(msgspec.Struct, array_like=True):
-    """The buckets of one histogram that come in one form."""
+class Histograms:
+    """A report may be held by its stream and by a merged series at once, so none is freed but by `sweep`."""
 
-    kind: Kind
-    layout: set[float] = set()
-    """The bounds that a classic report must have."""
-    partial: dict[int, dict[float, float]] = {}
-    base: Report | None = None
-    former: Report | None = None
-    """The base before, in case the latest was wrongly dated."""
+    def __init__(self, quantiles: list[float]) -> None:
+        self.streams, self.reports, self.cells = np.zeros(1, STREAM), np.zeros(1, REPORT), np.zeros(0, CELL)
+        self._quantiles = np.array(quantiles, np.float64)
+        self._forms: dict[tuple[int, int], tuple[int, ...]] = {}
+        """The streams of each histogram."""
+        self._sweep_at = SPARE_CELLS
 
-    def take_run(self, time: int, bounds: list[float], counts: list[float]) -> list[tuple[int, Counts]]:
-        """Just as `take` for each of these buckets. Returns what they complete, with the index of the one that does."""
-        base, expected = self.base, len(self.layout) if self.kind == Kind.BUCKET else len(bounds)
-        if base and bounds == base.bounds and len(bounds) == expected and not self.partial:
-            found = self._compare(Report(time, base.bounds, counts))
-            return [] if found is None else [(len(bounds) - 1, found)]
-        each = (self.take(time, bound, count) for bound, count in zip(bounds, counts, strict=True))
-        return [(index, found) for index, found in enumerate(each) if found is not None]
+    def add(self, row: int, histogram: tuple[int, int], kind: Kind, alone: bool, merged: bool) -> None:
+        self.streams = with_room(self.streams, row)
+        fill(self.streams[row], kind=kind, alone=alone, merged=merged)
+        self._pair(histogram, (*self._forms.pop(histogram, ()), row))
 
-    def take(self, time: int, bound: float, count: float) -> Counts | None:
-        """The observations since the last report, once this bucket completes one."""
-        report = self.partial.get(time)
-        if report is None:
-            if len(self.partial) >= MOST_AHEAD:  # A bucket has gone for good.
-                self.partial, self.layout = {}, set()
-            report = self.partial[time] = {}
-        report[bound] = count
-        if self.kind != Kind.BUCKET:
-            return self._finish(time) if bound == math.inf else None
-        self.layout.add(bound)
-        if len(report) < len(self.layout) or math.inf not in report:
-            return None
-        if self.base is None:  # Only a second report shows that the first was whole.
-            whole = [at for at, other in self.partial.items() if at < time and len(other) == len(report)]
-            if not whole:
-                return None
-            self._finish(max(whole))
-        return self._finish(time)
+    def release(self, row: int, histogram: tuple[int, int]) -> None:
+        self.streams[row] = 0
+        self._pair(histogram, tuple(other for other in self._forms.pop(histogram) if other != row))
 
-    def covers(self, time: int) -> bool:
-        """Whether it reported at about this time."""
-        return self.base is not None and abs(time - self.base.time) <= NATIVE_LEAD
+    def take(self, flow: Flow, buckets: Records) -> tuple[Flow, list[Quantile]]:
+        """The reports that are to be merged, and the streams' own quantiles. `buckets` says what each row is."""
+        out, size, quantiles = np.empty(len(flow), SAMPLE), 0, []
+        while True:
+            store = Store(self.streams, self.reports, self.cells)
+            done, size, found = assemble(store, buckets, flow, self._quantiles, out, size)
+            quantiles += found
+            if done == len(flow):
+                return out[:size], quantiles
+            flow = flow[done:]
+            if self.reports["next"][self.reports["next"][0]]:
+                self.cells = with_room(self.cells, len(self.cells) * 5 // 4)
+            else:
+                self.reports = grown(self.reports)
 
-    def _finish(self, time: int) -> Counts | None:
-        buckets = self.partial.pop(time)
-        bounds = sorted(buckets)
-        counts = list(map(buckets.__getitem__, bounds))
-        return (bounds, counts) if self.kind == Kind.DELTA_SNAPSHOT else self._compare(Report(time, bounds, counts))
+    def quantiles(self, reports: list[float], quantile: float) -> list[float]:
+        """Of each of these reports' new observations, and last of them all together."""
+        rows = np.array(reports, np.int64)
+        found, alike = _read(self.reports, self.cells, rows, quantile)
+        if not alike:
+            found[-1] = quantile_of(_cells(_pooled(self.counts(rows, "increase"))), quantile)
+        return found
 
-    def _compare(self, new: Report) -> Counts | None:
-        old, time = self.base, new.time
-        if old and time <= old.time:
-            if time == old.time or (self.former and time <= self.former.time):
-                return None
-            old = self.former
-        if old and old.bounds == new.bounds:
-            new.bounds = old.bounds  # One list for all, which also makes them quick to compare.
-        self.former, self.base = old, new
-        if self.partial and old:
-            self.partial = {at: report for at, report in self.partial.items() if at > old.time}
-        return self._increase(old, new) if old else None
+    def counts(self, reports: NDArray[np.int64], field: str) -> list[Counts]:
+        sizes = self.reports["size"][reports]
+        cells = self.cells.take(runs(self.reports["start"][reports], sizes))
+        bounds, counts = cells["bound"].tolist(), cells[field].tolist()
+        return [(bounds[start:end], counts[start:end]) for start, end in pairwise([0, *sizes.cumsum().tolist()])]
 
-    def _increase(self, old: Report, new: Report) -> Counts:
-        before = old.counts
-        if old.bounds is not new.bounds:
-            if self.kind == Kind.BUCKET:
-                return NOTHING
-            padded = [0.0, *before]  # Buckets that were left out were empty.
-            before = [padded[bisect_right(old.bounds, bound)] for bound in new.bounds]
-        counts = list(map(sub, new.counts, before))
-        was_reset = min(counts) < -ROUNDING * before[-1] or max(counts) > counts[-1] + ROUNDING * before[-1]
-        return NOTHING if was_reset else (new.bounds, counts)
+    def keep(self, counts: Sequence[Sequence[float]], time: int = 0, before: int = 0) -> int:
+        """Returns a new report, at the head of the chain `before`."""
+        start, size = self.reports["start"][0], len(counts[0])
+        if not size:
+            return 0
+        if not self.reports["next"][0]:
+            self.reports = grown(self.reports)
+        row, self.cells = take_free(self.reports), with_room(self.cells, start + size)
+        self.reports[row], self.cells[start : start + size] = (time, start, size, size, before), _cells(counts)
+        self.reports["start"][0] += size
+        return row
 
+    def is_crowded(self) -> bool:
+        return bool(self.reports["start"][0] > self._sweep_at)
 
-def quantile_of(histogram: Counts, quantile: float) -> float:
-    """As Prometheus has it: linear within a bucket, and never past the last finite bound. NaN where there is none."""
-    bounds, counts = histogram
-    if len(bounds) < 2 or not counts[-1] > 0:
-        return math.nan
-    rank = quantile * counts[-1]
-    place = bisect_left(counts, rank)
-    if place >= len(bounds) - 1:
-        return bounds[-2]
-    lower, below = (bounds[place - 1], counts[place - 1]) if place else (min(0.0, bounds[0]), 0.0)
-    share = (rank - below) / (counts[place] - below) if counts[place] > below else 1.0
-    return lower + (bounds[place] - lower) * share
+    def sweep(self, held: NDArray[np.int64]) -> None:
+        """Free the reports that are not `held` and that no stream needs, and move the others' cells together."""
+        used, partial = np.zeros(len(self.reports), np.bool_), self.streams["partial"]
+        for rows in (held, self.streams["layout"], self.streams["base"], self.streams["former"], 0):
+            used[rows] = True
+        while len(partial := partial[partial > 0]):
+            used[partial], partial = True, self.reports["next"][partial]
+        sizes = self.reports["size"] * used
+        starts, total = np.cumsum(sizes) - sizes, sizes.sum()
+        self.cells[:total] = self.cells.take(runs(self.reports["start"], sizes))
+        self.reports["start"], self.reports["room"], self.reports[0] = starts, sizes, (0, total, 0, 0, 0)
+        free(self.reports, np.flatnonzero(~used))
+        self._sweep_at = total * 3 // 2 + SPARE_CELLS
+        if len(self.cells) > 2 * self._sweep_at:  # As it is after a backlog.
+            self.cells = self.cells[: self._sweep_at].copy()
+
+    def _pair(self, histogram: tuple[int, int], rows: tuple[int, ...]) -> None:
+        kinds = self.streams["kind"]
+        native = next((row for row in reversed(rows) if kinds[row] == Kind.SNAPSHOT), 0)
+        for row in rows:
+            self._forms[histogram], self.streams["native"][row] = rows, native if kinds[row] == Kind.BUCKET else 0
 
 
-def pooled(histograms: Sequence[Counts]) -> Counts:
+@kernel
+def _read(reports: Any, cells: Any, rows: Any, quantile: float) -> tuple[list[float], bool]:
+    """As `Histograms.quantiles`, and whether their bounds are alike. If not, the last is of no use."""
+    found, total, alike = [0.0] * 0, cells[:0], True
+    for row in rows:
+        own = cells_of(reports, cells, row)
+        found.append(quantile_of(own, quantile))
+        if len(own) < 2:
+            continue
+        if not len(total):
+            total = own.copy()
+        elif same_bounds(total, own):
+            for place in range(len(own)):
+                total[place].increase += own[place].increase
+        else:
+            alike = False
+    found.append(quantile_of(total, quantile))
+    return found, alike
+
+
+def _cells(counts: Sequence[Sequence[float]]) -> Records:
+    cells = np.empty(len(counts[0]), CELL)
+    cells["bound"], cells["count"], cells["increase"] = counts[0], counts[1], counts[1]
+    return cells
+
+
+def _pooled(histograms: Iterable[Counts]) -> Counts:
+    """Of histograms whose bounds differ."""
     alike = defaultdict(list)
     for bounds, counts in histograms:
         if len(bounds) > 1:
@@ -125,8 +145,6 @@ def pooled(histograms: Sequence[Counts]) -> Counts:
     totals: dict[tuple[float, ...], list[float]] = {
         bounds: list(map(sum, zip(*rows, strict=True))) for bounds, rows in alike.items()
     }
-    if len(totals) < 2:
-        return next(((list(bounds), counts) for bounds, counts in totals.items()), NOTHING)
     finite = sorted({bound for bounds in totals for bound in bounds[:-1]})
     under = np.zeros(len(finite))
     for some, counts in totals.items():

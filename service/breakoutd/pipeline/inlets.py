@@ -1,0 +1,38 @@
+"""Finds the inlets of all of an entry's series at once."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from breakoutd.pipeline.roster import REFUSED
+
+SPARE_BITS = 2
+"""With four to eight slots for each id, nine in ten have a slot to themselves."""
+
+
+class Inlets:
+    """A cache in front of `Roster.inlet_of`, where each look-up waits for memory several times over.
+
+    Make another once an id has been taken out of that.
+    """
+
+    def __init__(self, inlet_of: dict[int, int]) -> None:
+        self._inlet_of = inlet_of
+        self._fill()
+
+    def find(self, ids: NDArray[np.uint64]) -> NDArray[np.int32]:
+        """`REFUSED` for those that have none."""
+        if len(self._inlet_of) > self._refill_at:
+            self._fill()
+        slots, known = (ids >> self._shift).view(np.int64), self._inlet_of.get
+        inlets, missed = self._inlets[slots], (self._ids[slots] != ids).nonzero()[0]
+        inlets[missed] = [known(number, REFUSED) for number in ids[missed].tolist()]
+        return inlets
+
+    def _fill(self) -> None:
+        count = len(self._inlet_of)
+        bits, self._refill_at = count.bit_length() + SPARE_BITS, count + count // 16
+        self._shift = np.uint64(64 - bits)  # The low bits may have chosen the partition.
+        ids, inlets = np.fromiter(self._inlet_of, np.uint64), np.fromiter(self._inlet_of.values(), np.int32)
+        slots, firsts = np.unique(ids >> self._shift, return_index=True)
+        self._ids, self._inlets = np.zeros(2**bits, np.uint64), np.full(2**bits, REFUSED, np.int32)
+        self._ids[slots], self._inlets[slots] = ids[firsts], inlets[firsts]

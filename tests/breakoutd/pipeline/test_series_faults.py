@@ -53,10 +53,10 @@ def break_detector(monkeypatch):
 def break_rates(monkeypatch):
     whole, convert = readings._observe, readings.convert_flow.__wrapped__
 
-    def observe(state, time, value):
+    def observe(state, ring, time, value):
         if time == (START + 190 * 60) * SECOND:
             raise OverflowError("planted")
-        whole(state, time, value)
+        whole(state, ring, time, value)
 
     def interpreted(*arrays):
         return convert(*(one.view(np.recarray) if np.asarray(one).dtype.names else one for one in arrays))

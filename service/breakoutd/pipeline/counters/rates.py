@@ -15,6 +15,8 @@ from breakoutd.pipeline.counters.readings import (
     NO_PART,
     ON_TRIAL,
     RATE,
+    RING,
+    ROW,
     STATE,
     SUM,
     TRIAL,
@@ -66,7 +68,9 @@ class Rates:
 
     def __init__(self, judge_only: bool = False) -> None:
         self._judge_only = judge_only
-        self._states = np.zeros(0, STATE)
+        self._states = np.zeros(0, ROW)
+        self._rings = np.zeros(1, RING)
+        self._free_rings: list[int] = []
         self._links = np.zeros(0, LINK)
         self._families: dict[int, list[int]] = {}
         """By route, the rows of a histogram's count and sums. Its classic and native forms each have a sum."""
@@ -93,6 +97,7 @@ class Rates:
         state["kind"] = kind
         if not self._links[row]["watched"]:
             self._link(row, series)
+        self._fit_ring(row)
 
     def resume(self, row: int, times: Times, values: Values) -> None:
         """Go on with a row that the first release stored with these samples in its window."""
@@ -101,7 +106,8 @@ class Rates:
             base = int(state["base_time"]), float(state["base_value"]), float(state["base_count"])
             self.means[row] = Mean(base=base)
         elif len(times) and not state["seen"] and state["reading"] != MEAN:
-            state["reading"], state["seen"], state["times"][0], state["values"][0] = GAUGE, 1, times[-1], values[-1]
+            ring, state["reading"], state["seen"] = self._rings[self._links[row]["ring"]], GAUGE, 1
+            state["time"], state["value"] = ring["times"][0], ring["values"][0] = times[-1], values[-1]
             state["dipped"] = ((values[1:] < values[:-1]) & (values[1:] >= values[:-1] / 2)).any()
 
     def release(self, row: int) -> None:
@@ -113,9 +119,10 @@ class Rates:
     def forget(self, row: int) -> None:
         """Start a row afresh."""
         kind = int(self._states[row]["kind"])
-        self._states[row] = np.zeros((), STATE)
+        self._states[row] = np.zeros((), ROW)
         state = self._states[row]
         state["kind"], state["base_time"], state["reading"] = kind, NEVER, FIRST_READING.get(kind, ON_TRIAL)
+        self._fit_ring(row)
 
     def take(self, flow: Flow) -> Flow:
         """The samples as the detector should see them, with a mark where a row's reading changes.
@@ -129,7 +136,7 @@ class Rates:
         out = np.empty(3 * len(flow) + 2 * TRIAL * releases, SAMPLE)
         reached = np.full(2, -1, np.int64)
         try:
-            size = convert_flow(self._states, self._links, self._judge_only, flow, out, reached)
+            size = convert_flow(self._states, self._links, self._rings, self._judge_only, flow, out, reached)
         except Exception as error:
             at, size = reached.tolist()
             if at < 0:  # No series was reached, so none is to blame.
@@ -176,7 +183,11 @@ class Rates:
 
     def dump(self, rows: Rows | list[int]) -> bytes:
         """The state of these rows but for `means`, in the newest of the stored layouts."""
-        states = self._states[np.asarray(rows, np.intp)]
+        numbers = np.asarray(rows, np.intp)
+        held, self._rings[0] = self._states[numbers], np.zeros((), RING)
+        states, latest = stored_rates.by_name(held, STATE), (np.arange(len(held)), (held["seen"] - 1) % TRIAL)
+        states[["times", "values"]] = self._rings[self._links["ring"][numbers]]
+        states["times"][latest], states["values"][latest] = held["time"], held["value"]
         return stored_rates.pack(states, states["kind"] != 0)
 
     def load(self, rows: Rows | list[int], data: bytes, version: int = stored_rates.VERSION) -> None:
@@ -185,7 +196,12 @@ class Rates:
         states, watched = stored_rates.unpack(data, len(numbers), version, STATE)
         last = int(numbers.max(initial=0))
         self._states, self._links = with_room(self._states, last), with_room(self._links, last)
-        self._states[numbers[watched]] = states
+        held, latest = stored_rates.by_name(states, ROW), (np.arange(len(states)), (states["seen"] - 1) % TRIAL)
+        held["time"], held["value"] = states["times"][latest], states["values"][latest]
+        self._states[numbers[watched]] = held
+        for row in numbers[watched].tolist():  # Until `add` knows which are counts.
+            self._set_ring(row, True)
+        self._rings[self._links["ring"][numbers[watched]]] = states[["times", "values"]]
 
     def _with_means(self, flow: Flow) -> Flow:
         """Put, in place of the halves of means, the means that they complete."""
@@ -209,7 +225,7 @@ class Rates:
     def _link(self, row: int, series: Series) -> None:
         is_sum = series.kind == Kind.HISTOGRAM_SUM or series.metric.endswith("_sum")
         part = SUM if is_sum else COUNT if series.metric.endswith("_count") else NO_PART
-        self._links[row] = (True, part, -1)
+        self._links[row] = (True, part, -1, self._links[row]["ring"])
         if is_sum and not self._judge_only:
             self.means.setdefault(row, Mean())
         if part != NO_PART:
@@ -217,8 +233,24 @@ class Rates:
             self._families.setdefault(series.route, []).append(row)
             self._pair(self._families[series.route])
 
+    def _fit_ring(self, row: int) -> None:
+        self._set_ring(row, self.reading(row) == ON_TRIAL or self._links["part"][row] == COUNT)
+
+    def _set_ring(self, row: int, wanted: bool) -> None:
+        rings = self._links["ring"]
+        if wanted and not rings[row]:
+            if not self._free_rings:
+                self._rings = with_room(self._rings, size := len(self._rings))
+                self._free_rings += range(size, len(self._rings))
+            rings[row] = self._free_rings.pop()
+            self._rings[rings[row]] = np.zeros((), RING)
+        elif rings[row] and not wanted:
+            self._free_rings.append(int(rings[row]))
+            rings[row] = 0
+
     def _unlink(self, row: int) -> None:
-        self._links[row], self._states[row] = np.zeros((), LINK), np.zeros((), STATE)
+        self._set_ring(row, False)
+        self._links[row], self._states[row] = np.zeros((), LINK), np.zeros((), ROW)
         self.means.pop(row, None)
         if (route := self._route_at.pop(row, None)) is not None:
             self._families[route].remove(row)

@@ -41,7 +41,7 @@ GAUGE, ON_TRIAL, RATE, MEAN = range(4)
 # A row's part in a histogram.
 NO_PART, SUM, COUNT = range(3)
 
-STATE = np.dtype(
+TALLIES = np.dtype(
     [
         ("reading", "u1"),
         ("kind", "u1"),  # After the user's rule.
@@ -58,11 +58,15 @@ STATE = np.dtype(
         ("base_count", "<f8"),  # Only the first release wrote it.
         ("switch_time", "<i8"),  # Of a change of reading under the first release.
         ("switch_margin", "<i8"),  # How far from it the detector may place it. Zero if there was none.
-        ("times", "<i8", TRIAL),  # A ring of the latest samples.
-        ("values", "<f8", TRIAL),
     ]
 )
-LINK = np.dtype([("watched", "?"), ("part", "u1"), ("partner", "i4")], align=True)
+RING = np.dtype([("times", "<i8", TRIAL), ("values", "<f8", TRIAL)])
+"""The latest samples. Only a row on trial and a count look back, so all others write to ring 0."""
+STATE = np.dtype([*TALLIES.descr, *RING.descr])
+"""As it is stored."""
+ROW = np.dtype([*TALLIES.descr, ("time", "<i8"), ("value", "<f8")])
+"""As it is held, with the latest sample."""
+LINK = np.dtype([("watched", "?"), ("part", "u1"), ("partner", "i4"), ("ring", "i4")], align=True)
 """What `add` works out afresh. A row that is not watched is a plain gauge and has no state."""
 
 LIKELY, POSSIBLE, HISTOGRAM_SUM = int(Kind.LIKELY_COUNTER), int(Kind.POSSIBLE_COUNTER), int(Kind.HISTOGRAM_SUM)
@@ -72,7 +76,7 @@ UNTYPED = 255
 
 
 @kernel
-def convert_flow(states: Any, links: Any, judge_only: bool, flow: Any, out: Any, reached: Any) -> int:
+def convert_flow(states: Any, links: Any, rings: Any, judge_only: bool, flow: Any, out: Any, reached: Any) -> int:
     """Fills `out`. Like each kernel below that takes `size`, it returns how much of `out` is now filled.
 
     `reached` holds the sample in hand and the size before it, which an exception would otherwise lose.
@@ -82,27 +86,27 @@ def convert_flow(states: Any, links: Any, judge_only: bool, flow: Any, out: Any,
         reached[0], reached[1] = i, size
         sample = flow[i]
         state, link, time = states[sample.row], links[sample.row], sample.time
+        ring = rings[link.ring]
         if sample.mark != PLAIN or not link.watched:
             if sample.mark == REWIND and link.watched:
-                _rewind(state, time)
+                _rewind(state, ring, time)
             size = emit(out, size, sample, time, sample.value, sample.mark)
             continue
-        if state.seen and time <= state.times[(state.seen - 1) % TRIAL]:
+        if state.seen and time <= state.time:
             continue
         paired = link.partner >= 0 and states[link.partner].seen > 0 and states[link.partner].reading != GAUGE
-        before = state.reading
-        _observe(state, time, sample.value)
-        state.reading = _judge(state, paired, link.part == SUM)
+        before, previous = state.reading, (state.time, state.value)
+        _observe(state, ring, time, sample.value)
+        state.reading = _judge(state, ring, paired, link.part == SUM)
         if judge_only:
             size = emit(out, size, sample, time, sample.value, JUDGED + state.reading)
             continue
         if before != state.reading and before != ON_TRIAL:
             is_counter = before == GAUGE and state.reading == RATE
             size = emit(out, size, sample, time, float(before), AS_RATES if is_counter else RESTART)
-            previous = (state.seen - 2) % TRIAL
-            state.base_time, state.base_value = state.times[previous], state.values[previous]
+            state.base_time, state.base_value = previous
         for number in range(0 if before == ON_TRIAL else state.seen - 1, state.seen):
-            when, value = state.times[number % TRIAL], state.values[number % TRIAL]
+            when, value = ring.times[number % TRIAL], ring.values[number % TRIAL]
             if state.reading == RATE:
                 size = _emit_rate(out, size, sample, state, when, value)
             elif state.reading != ON_TRIAL:
@@ -110,8 +114,8 @@ def convert_flow(states: Any, links: Any, judge_only: bool, flow: Any, out: Any,
         if paired and link.part == COUNT:
             size = emit(out, size, sample, time, sample.value, RAW_COUNT)
         elif link.partner >= 0 and link.part == SUM and state.seen == 1:  # Its count may have begun before it.
-            counts, first = states[link.partner], size
-            for number in range(max(0, counts.seen - TRIAL), counts.seen):
+            seen, counts, first = states[link.partner].seen, rings[links[link.partner].ring], size
+            for number in range(max(0, seen - TRIAL), seen):
                 size = emit(out, size, sample, counts.times[number % TRIAL], counts.values[number % TRIAL], RAW_COUNT)
             for record in out[first:size]:
                 record.row = link.partner
@@ -119,18 +123,18 @@ def convert_flow(states: Any, links: Any, judge_only: bool, flow: Any, out: Any,
 
 
 @kernel
-def _rewind(state: Any, time: int) -> None:
+def _rewind(state: Any, ring: Any, time: int) -> None:
     state.base_time = NEVER
     if state.reading == ON_TRIAL or state.seen == 1:
-        state.seen, state.rises, state.falls = 0, 0, 0
+        state.seen, state.rises, state.falls, state.time, state.value = 0, 0, 0, 0, 0.0
     else:
-        state.times[(state.seen - 1) % TRIAL] = time - 1
+        state.time = ring.times[(state.seen - 1) % TRIAL] = time - 1
 
 
 @kernel
-def _observe(state: Any, time: int, value: float) -> None:
+def _observe(state: Any, ring: Any, time: int, value: float) -> None:
     """Keep the sample, and tally what it says. A reset falls to near zero; a dip is any lesser fall."""
-    previous = state.values[(state.seen - 1) % TRIAL] if state.seen else value
+    previous = state.value if state.seen else value
     if value < 0 or previous / 2 <= value < previous:
         state.dipped = True
         state.doubt = min(state.doubt + DIP_DOUBT, 2 * MOST_DOUBT)
@@ -142,12 +146,12 @@ def _observe(state: Any, time: int, value: float) -> None:
         state.rises, state.falls = 0, min(state.falls + 1, TRIAL)
     elif value > previous:
         state.rises = min(state.rises + 1, LATE_RISES)
-    state.times[state.seen % TRIAL], state.values[state.seen % TRIAL] = time, value
+    state.time, state.value = ring.times[state.seen % TRIAL], ring.values[state.seen % TRIAL] = time, value
     state.seen += 1
 
 
 @kernel
-def _judge(state: Any, paired: bool, is_sum: bool) -> int:
+def _judge(state: Any, ring: Any, paired: bool, is_sum: bool) -> int:
     """How the row is to be read from its latest sample on."""
     if state.kind == HISTOGRAM_SUM:
         return MEAN
@@ -161,14 +165,14 @@ def _judge(state: Any, paired: bool, is_sum: bool) -> int:
         return as_counter if state.rises >= LATE_RISES and in_time and not state.dipped else GAUGE
     if state.reading != ON_TRIAL:
         return GAUGE if state.doubt > MOST_DOUBT else as_counter
-    if state.falls > 1 or state.values[state.seen - 1] < 0:
+    if state.falls > 1 or state.value < 0:
         return GAUGE
-    if state.kind == RATE_OR_TOTAL and state.values[state.seen - 1] != np.floor(state.values[state.seen - 1]):
+    if state.kind == RATE_OR_TOTAL and state.value != np.floor(state.value):
         return GAUGE
     if state.seen < TRIAL:
         return ON_TRIAL
-    rises = (state.values[1:] > state.values[:-1]).sum()
-    still_rising = state.values[TRIAL - 1] > state.values[TRIAL - 1 - TRIAL // TRIAL_RISES]
+    rises = (ring.values[1:] > ring.values[:-1]).sum()
+    still_rising = state.value > ring.values[TRIAL - 1 - TRIAL // TRIAL_RISES]
     climbs = rises >= TRIAL // 2 if state.falls else rises >= TRIAL_RISES and still_rising
     if climbs or ((state.kind == LIKELY or paired) and not state.dipped):
         state.dipped = False  # A young counter's reset can look like a dip.

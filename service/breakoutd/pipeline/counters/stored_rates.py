@@ -23,7 +23,7 @@ VERSION = max(LAYOUTS)
 
 
 def pack(states: NDArray[np.void], kept: NDArray[np.bool_]) -> bytes:
-    return kept.tobytes() + _by_name(states[kept], LAYOUTS[VERSION]).tobytes()
+    return kept.tobytes() + by_name(states[kept], LAYOUTS[VERSION]).tobytes()
 
 
 def unpack(
@@ -31,10 +31,10 @@ def unpack(
 ) -> tuple[NDArray[np.void], NDArray[np.bool_]]:
     """The records in `layout`, and which of the `count` rows have one. Raises `NewerFormat` or ValueError."""
     check_format("the counters' state in a checkpoint", version, VERSION)
-    return _by_name(np.frombuffer(data, LAYOUTS[version], offset=count), layout), np.frombuffer(data, np.bool_, count)
+    return by_name(np.frombuffer(data, LAYOUTS[version], offset=count), layout), np.frombuffer(data, np.bool_, count)
 
 
-def _by_name(records: NDArray[np.void], layout: np.dtype[np.void]) -> NDArray[np.void]:
+def by_name(records: NDArray[np.void], layout: np.dtype[np.void]) -> NDArray[np.void]:
     """A field that the records lack is zero. NumPy's own assignment would go by position."""
     copied = np.zeros(len(records), layout)
     for name in set(layout.names or ()) & set(records.dtype.names or ()):

@@ -57,7 +57,7 @@ class Decoder:
     @property
     def pending(self) -> int:
         """How many samples wait for `take`, counting those that it will skip."""
-        return len(self._pending.slots)
+        return self._pending.packed + len(self._pending.slots)
 
     def decode(self, payload: bytes, default_time: int, format: str | None = None) -> list[Rejection]:
         """Add a message's samples to the pending batch, and return what was wrong with it. Never raises.
@@ -80,6 +80,8 @@ class Decoder:
 
     def decode_usual(self, records: Sequence[AnyRecord], format: str | None = None) -> Sequence[AnyRecord]:
         """Take the leading records that are small, plain samples, which is always quick. Returns the rest."""
+        if len(self._pending.slots) > TOGETHER:
+            self._pending.pack()
         for start in range(0, len(records), TOGETHER):
             some = records[start : start + TOGETHER]
             if _likely_format(some, format) != "native" or not native.read_usual_samples(some, self._pending):
@@ -104,7 +106,7 @@ class Decoder:
             return False
         if not (format := format or usual_format(payloads)):
             return False
-        pending, start = self._pending, self.pending
+        pending, start = self._pending, len(self._pending.slots)
         pending.start_message()
         with contextlib.suppress(Exception):  # Whatever it is, reading them one by one will meet it again.
             batch_reader(format)(payloads, NO_TIME, pending)

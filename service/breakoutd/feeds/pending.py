@@ -12,6 +12,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from breakoutd.feeds import reasons
 from breakoutd.feeds.limits import MAX_REJECTIONS, MIB
@@ -53,6 +54,9 @@ class Pending:
         self.slots: list[int] = []
         self.times: list[int] = []
         self.values: list[float] = []
+        self.packed = 0
+        """How many samples have left those lists."""
+        self._packs: list[list[NDArray[Any]]] = []
         self.rejections: list[Rejection] = []
         """Those of the message being read."""
         self.clock = Clock()
@@ -134,13 +138,18 @@ class Pending:
         self._spend(ENTRY_BYTES + _size(key))
         table[key] = answer
 
+    def pack(self) -> None:
+        """Between messages: move the samples so far into arrays, which is quicker while they are in the cache."""
+        count, columns = len(self.slots), ((self.slots, np.int32), (self.times, np.int64), (self.values, np.float64))
+        self._packs.append([np.fromiter(column, kind, count) for column, kind in columns])
+        self.packed += count
+        self.undo(0)
+
     def take(self) -> tuple[Batch, Counter[str]]:
         """Hand over the usable samples, and count the others by reason."""
-        count = len(self.slots)
-        slots = np.fromiter(self.slots, np.int32, count)
-        times = np.fromiter(self.times, np.int64, count)
-        values = np.fromiter(self.values, np.float64, count)
-        self.undo(0)
+        self.pack()
+        slots, times, values = map(np.concatenate, zip(*self._packs, strict=True))
+        self._packs, self.packed = [], 0
         skipped: Counter[str] = Counter()
         usable = (slots >= 0) & np.isfinite(values)
         if not usable.all():

@@ -17,7 +17,6 @@ from breakoutd.pipeline import checkpoint
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.findings import Findings
 from breakoutd.pipeline.frame import unseal
-from breakoutd.pipeline.order import PATIENT_SAMPLES
 from breakoutd.pipeline.quota import Quota
 from breakoutd.pipeline.shard import Shard
 from breakoutd.settings import Settings
@@ -32,6 +31,8 @@ OVERDUE_INTERVALS = 10
 IDLE_ENTRIES = 5000
 """Entries without samples change next to nothing, and are saved only so that the log can be trimmed."""
 TRANSFERS_AT_ONCE = 3
+BACKLOG_SAMPLES = 40_000
+"""A shard that held more, and now holds few, has been through a backlog and has freed megabytes of buffers."""
 
 
 @dataclass
@@ -62,7 +63,7 @@ class Worker:
         self.unsaved_since: float | None = None
         self._offset = 0
         self._saved: CheckpointRef | None = None
-        self._unsaved_samples = 0
+        self._unsaved_samples = self._most_held = 0
         self._unpublished: Findings | None = None
         self._working = asyncio.Lock()
         if holds_up_readiness:
@@ -131,11 +132,12 @@ class Worker:
                 entries.append(unseal(record, Entry, f"the samples log of {self._name}"))
             except Damaged as error:
                 report("damaged_record", f"skipped offset {offset} in the samples log of {self._name}: {error}")
-        started, held = time.perf_counter(), shard.order.size
+        started, self._most_held = time.perf_counter(), max(self._most_held, shard.order.size)
         findings = shard.consume(entries)
         if findings.processed:
             telemetry.DETECTION.observe(time.perf_counter() - started)
-        if held > PATIENT_SAMPLES and shard.order.size < held // 8:  # A backlog is over.
+        if self._most_held > BACKLOG_SAMPLES and shard.order.size < self._most_held // 8:
+            self._most_held = 0
             allocator.trim()
         telemetry.PROCESSED.inc(findings.processed)
         telemetry.EXPIRED.inc(findings.expired)

@@ -69,6 +69,20 @@ def test_polls_give_what_aiokafka_would(start, most):
     assert ours[-1][1] == 17
 
 
+@pytest.mark.parametrize(
+    ("end", "paused", "waits"), [(9, False, False), (5, False, True), (None, False, True), (5, True, False)]
+)
+def test_the_next_fetch_waits_only_if_it_could_be_a_long_poll(end, paused, waits):
+    states = [
+        SimpleNamespace(has_valid_position=True, position=5, lso=lso, paused=stop)
+        for lso, stop in ((9, False), (end, paused))
+    ]
+    assignment = SimpleNamespace(tps=[0, 1], state_value=states.__getitem__)
+    records = fetcher.PartitionRecords(WHERE, MemoryRecords(batch(5, [0])), [], 5, None, bare, True, 0)
+    result = fetcher.FetchResult(WHERE, assignment=assignment, partition_records=records, backoff=3600)
+    assert bool(result.calculate_backoff()) == waits
+
+
 def test_a_damaged_batch_is_refused():
     with pytest.raises(CorruptRecordException):
         list(polls(batch(0, [0]).replace(b"key", b"kez")))

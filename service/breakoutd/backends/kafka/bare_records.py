@@ -54,6 +54,13 @@ class _BareRecords(PartitionRecords):  # type: ignore[misc]
 class _Result(FetchResult):  # type: ignore[misc]
     _partition_records: Any
 
+    def calculate_backoff(self) -> Any:
+        """aiokafka puts off the next fetch while records wait, lest it be a long poll. In a backlog none can be."""
+        states = map(self._assignment.state_value, self._assignment.tps)
+        if isinstance(self._partition_records, _BareRecords) and all(one.paused or _has_more(one) for one in states):
+            return 0
+        return super().calculate_backoff()
+
     def getall(self, max_records: int | None = None) -> Any:
         if not isinstance(self._partition_records, _BareRecords):
             return super().getall(max_records)
@@ -64,6 +71,10 @@ class _Result(FetchResult):  # type: ignore[misc]
         if len(records) != max_records:
             self._partition_records = None
         return records
+
+
+def _has_more(state: Any) -> bool:
+    return bool(state.has_valid_position and (state.lso or 0) > state.position)
 
 
 def _records(*arguments: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.kernels.jit import inline_kernel
+from edm.kernels.jit import inline_kernel, kernel
 
 SAMPLE = np.dtype([("time", "i8"), ("value", "f8"), ("row", "i4"), ("place", "i4"), ("mark", "u1")], align=True)
 """`place` numbers the sample of the log that gave this one, so that flows which part can be joined again in order."""
@@ -44,10 +44,12 @@ def records(flow: Flow) -> "zip[tuple[int, int, float, int, int]]":
 
 
 def joined(first: Flow, second: Flow) -> Flow:
+    """Both are in order of place. On a tie, `first` comes first."""
     if not len(first) or not len(second):
         return first if len(first) else second
-    both = np.concatenate([first, second], dtype=SAMPLE)
-    return both.take(np.argsort(both["place"], kind="stable"))
+    out = np.empty(len(first) + len(second), SAMPLE)
+    _join(first, second, out)
+    return out
 
 
 def runs(firsts: NDArray[np.intp], lengths: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -71,3 +73,13 @@ def emit(out: Any, size: int, source: Any, time: int, value: float, mark: int) -
     record = out[size]
     record.time, record.value, record.row, record.place, record.mark = time, value, source.row, source.place, mark
     return size + 1
+
+
+@kernel
+def _join(first: Any, second: Any, out: Any) -> None:
+    taken = 0
+    for size in range(len(out)):
+        if size - taken == len(second) or (taken < len(first) and first[taken].place <= second[size - taken].place):
+            out[size], taken = first[taken], taken + 1
+        else:
+            out[size] = second[size - taken]

@@ -23,8 +23,8 @@ class Inlets:
         """`REFUSED` for those that have none."""
         if len(self._inlet_of) > self._refill_at:
             self._fill()
-        slots, known = (ids >> self._shift).view(np.int64), self._inlet_of.get
-        inlets, missed = self._inlets[slots], (self._ids[slots] != ids).nonzero()[0]
+        places, known = self._places[(ids >> self._shift).view(np.int64)].astype(np.intp), self._inlet_of.get
+        inlets, missed = self._inlets[places], (self._ids[places] != ids).nonzero()[0]
         inlets[missed] = [known(number, REFUSED) for number in ids[missed].tolist()]
         return inlets
 
@@ -32,7 +32,9 @@ class Inlets:
         count = len(self._inlet_of)
         bits, self._refill_at = count.bit_length() + SPARE_BITS, count + count // 16
         self._shift = np.uint64(64 - bits)  # The low bits may have chosen the partition.
-        ids, inlets = np.fromiter(self._inlet_of, np.uint64), np.fromiter(self._inlet_of.values(), np.int32)
-        slots, firsts = np.unique(ids >> self._shift, return_index=True)
-        self._ids, self._inlets = np.zeros(2**bits, np.uint64), np.full(2**bits, REFUSED, np.int32)
-        self._ids[slots], self._inlets[slots] = ids[firsts], inlets[firsts]
+        self._ids = np.array([0, *self._inlet_of], np.uint64)
+        self._inlets, self._places = (
+            np.array([REFUSED, *self._inlet_of.values()], np.int32),
+            np.zeros(2**bits, np.int32),
+        )
+        self._places[self._ids >> self._shift] = np.arange(count + 1)

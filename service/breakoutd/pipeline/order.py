@@ -94,7 +94,8 @@ class Order:
         if not ready:
             return None
         released = Samples.join(ready + self._older_than(Samples.join(ready)))
-        return released.pick(np.argsort(released.times, kind="stable"))
+        in_order = (released.times[1:] >= released.times[:-1]).all()
+        return released if in_order else released.pick(np.argsort(released.times, kind="stable"))
 
     def caught_up_at(self) -> int:
         """On the log's clock: how far every input partition has been read to its end."""

@@ -12,17 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from breakoutd.pipeline.derived.parts import (
-    BUCKET,
-    LANES,
-    MERGED,
-    OF_BUCKETS,
-    OF_SHARE,
-    OWN,
-    SHARE,
-    SHARED_BUCKET,
-    Made,
-)
+from breakoutd.pipeline.derived.parts import LANES, MERGED, OF_BUCKETS, OF_SHARE, Made, parted
 from breakoutd.pipeline.derived.whole import Output
 from breakoutd.pipeline.entry import Entry
 from breakoutd.pipeline.findings import Fault, Findings
@@ -75,7 +65,7 @@ class Shard:
                 self._detect(findings)
             self.listening.advance(self.order, step)
             if released:
-                self._ready.append((self.order.stamp, released))
+                self._ready.append((self.order.stamp, self._skip_unusable(released, findings)))
             if samples:
                 self.roster.hear(samples.rows, self.order.clock, self.listening.clock)
             if self.order.clock // TICK != before // TICK:
@@ -156,20 +146,25 @@ class Shard:
         stamps = np.repeat([stamp for stamp, _ in self._ready], [len(some.rows) for _, some in self._ready])
         samples = Samples.join([some for _, some in self._ready])
         self._ready.clear()
-        flow = flow_of(samples.rows // LANES, samples.times, samples.values, np.arange(len(stamps)))
-        # Feeds let no other sample through. If one did, the bank would refuse every series' samples with it.
-        usable = np.isfinite(samples.values) & (samples.times > -TIME_LIMIT) & (samples.times < TIME_LIMIT)
-        for inlet in samples.rows[~usable].tolist():
+        if self.parts.sources:
+            flow, shares, buckets, copies = parted(*samples)
+            made = self.parts.take(shares, buckets, stamps, self.listening.ticked[1])
+        else:
+            flow, made, copies = flow_of(samples.rows // LANES, *samples[1:], np.arange(len(stamps))), [], 0
+        findings.processed += len(stamps) - copies
+        findings.shares += copies
+        self._take_made(made, flow, stamps, findings)
+
+    def _skip_unusable(self, samples: Samples, findings: Findings) -> Samples:
+        """Feeds let no such sample through. If one did, the bank would refuse every series' samples with it."""
+        rows, times, values = samples
+        if np.isfinite(values).all() and times.min(initial=0) > -TIME_LIMIT and times.max(initial=0) < TIME_LIMIT:
+            return samples
+        usable = np.isfinite(values) & (times > -TIME_LIMIT) & (times < TIME_LIMIT)
+        for inlet in rows[~usable].tolist():
             error = ValueError("a value is not finite, or a time is out of range")
             findings.faults.append(Fault(self.roster.series(inlet), "that sample is skipped", error))
-        lanes = np.where(usable, samples.rows % LANES, -1)
-        findings.processed += int(np.count_nonzero((lanes == OWN) | (lanes == BUCKET)))
-        findings.shares += int(np.count_nonzero((lanes == SHARE) | (lanes == SHARED_BUCKET)))
-        if lanes.any():
-            flow, shares, buckets = (flow.compress(some) for some in (lanes == OWN, lanes == SHARE, lanes >= BUCKET))
-            self._take_made(self.parts.take(shares, buckets, stamps, self.listening.ticked[1]), flow, stamps, findings)
-        else:
-            self._take_made((), flow, stamps, findings)
+        return samples.pick(usable)
 
     def _take_made(
         self,

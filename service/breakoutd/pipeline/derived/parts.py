@@ -6,6 +6,7 @@ From them it makes the series that no producer sends.
 from collections import Counter
 from collections.abc import Callable, Iterable
 from operator import itemgetter
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -17,11 +18,12 @@ from breakoutd.pipeline.derived.histograms import Histograms
 from breakoutd.pipeline.derived.tables import Table, fill
 from breakoutd.pipeline.derived.turns import SOURCE
 from breakoutd.pipeline.derived.whole import Output, Quantiles, Whole
-from breakoutd.pipeline.flow import SAMPLE, Flow, joined
+from breakoutd.pipeline.flow import PLAIN, SAMPLE, Flow, joined
 from breakoutd.pipeline.merging import Share, read_key
 from breakoutd.pipeline.timeline import Timeline
 from breakoutd.rules import Function
 from breakoutd.samples import BUCKETS, Kind, Series, quantile_name
+from edm.kernels.jit import kernel
 
 LANES = 4
 OWN, SHARE, BUCKET, SHARED_BUCKET = range(LANES)
@@ -185,6 +187,39 @@ class Parts:
     def _quantiles_of(self, buckets: Series) -> Quantiles:
         wanted = self._quantiles if buckets.kind in BUCKETS else ()
         return tuple((Series.of(quantile_name(buckets.stem, q), buckets.labels, Kind.QUANTILE), q) for q in wanted)
+
+
+def parted(
+    rows: NDArray[np.int32], times: NDArray[np.int64], values: NDArray[np.float64]
+) -> tuple[Flow, Flow, Flow, int]:
+    """Samples, by their inlets, as flows to windows, shares and buckets; and how many are only copies.
+
+    NumPy would give up the GIL at each of some twenty steps, which costs more than the steps do.
+    """
+    out = np.empty((3, len(rows)), SAMPLE)
+    sizes = np.zeros(3, np.int64)
+    copies = _part(rows, times, values, out, sizes)
+    own, shares, buckets = sizes.tolist()
+    return out[OWN, :own], out[SHARE, :shares], out[BUCKET, :buckets], copies
+
+
+@kernel
+def _part(inlets: Any, times: Any, values: Any, out: Any, sizes: Any) -> int:
+    copies = 0
+    for place in range(len(inlets)):
+        row, lane = divmod(inlets[place], LANES)
+        copies += lane in (SHARE, SHARED_BUCKET)
+        lane = min(lane, BUCKET)
+        sample = out[lane, sizes[lane]]
+        sample.time, sample.value, sample.row, sample.place, sample.mark = (
+            times[place],
+            values[place],
+            row,
+            place,
+            PLAIN,
+        )
+        sizes[lane] += 1
+    return copies
 
 
 def _names_member(label: str, value: str, share: Share) -> bool:

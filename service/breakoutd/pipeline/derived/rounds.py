@@ -85,31 +85,30 @@ class Closed(NamedTuple):
 
 
 @kernel
-def take_sample(tables: Tables, sample: Any, rows: list[int]) -> None:
-    """A member's next sample. `rows` are all the members of its group."""
-    sender, member, time = tables.senders[sample.member], tables.members[sample.member], sample.time
-    whole = tables.wholes[sender.whole]
-    if not sample.interval:  # It is new, or as good as new.
-        tables.members[sample.member] = tables.members[0]
+def take_sample(whole: Any, member: Any, count: Any, sample: Any) -> bool:
+    """Returns whether it changes how the whole is read, which leaves the other members' values of no use.
+
+    `count` is the same member of the histogram's count, if this is its sum.
+    """
     if whole.began == NEVER:
-        whole.began, whole.interval = time, sample.interval or whole.interval
+        whole.began, whole.interval = sample.time, sample.interval or whole.interval
+    overturns = _overturns(whole, member, sample.verdict)
+    if overturns:
+        if whole.former_reading == UNCHANGED:
+            whole.former_reading = whole.reading
+        whole.reading, member.value = sample.verdict, math.nan
     if whole.has_buckets:
         member.report = sample.report
     else:
-        if _overturns(whole, member, sample.verdict):
-            if whole.former_reading == UNCHANGED:
-                whole.former_reading = whole.reading
-            whole.reading = sample.verdict
-            for row in rows:
-                if tables.senders[row].whole == sender.whole:
-                    tables.members[row].value = math.nan
         member.verdict = sample.verdict
-        _read(whole, member, time, sample.sent, tables.members[sender.counted_by])
-    member.time, member.until = time, time + (sample.interval or whole.interval)
+        _read(whole, member, sample.time, sample.sent, count)
+    member.time, member.until = sample.time, sample.time + (sample.interval or whole.interval)
+    return overturns
 
 
 @kernel
 def close_round(tables: Tables, whole_row: int, rows: list[int], place: int, out: Closed) -> None:
+    """`rows` are all the members of its group."""
     whole = tables.wholes[whole_row]
     if whole.began == NEVER:
         return
@@ -140,7 +139,6 @@ def _overturns(whole: Any, member: Any, verdict: int) -> bool:
 
 @kernel
 def _read(whole: Any, member: Any, time: int, sent: float, count: Any) -> None:
-    """`count` is the same member of the histogram's count, if this is its sum."""
     paired = count.time == time
     if whole.reading == GAUGE:
         whole.dipped |= member.time != NEVER and member.sent / 2 <= sent < member.sent

@@ -68,19 +68,20 @@ def take_turns(tables: Tables, sources: Any, flow: Any, due: Any, clock: int) ->
     """
     # A list gets its type from an item.
     out = Closed([(0, 0, 0, 0, 0, False, 0)] * 0, [np.uint64(0)] * 0, [0.0] * 0, [0.0] * 0, [0] * 0)
+    groups, wholes, senders, _, waiting = tables
     for row in due:
-        _drain(tables, tables.groups[row], clock, 0, out)
+        _drain(tables, groups[row], clock, 0, out)
     for done, sample in enumerate(flow):
         if sample.mark != PLAIN and sample.mark < REPORTED:
             continue
         source = sources[sample.row]
-        sender = tables.senders[source.member]
-        whole = tables.wholes[sender.whole]
-        if not (0 < source.serial == sender.serial and source.function == whole.function and tables.waiting[0].next):
+        sender = senders[source.member]
+        whole = wholes[sender.whole]
+        if not (0 < source.serial == sender.serial and source.function == whole.function and waiting[0].next):
             return done, out
-        group = tables.groups[whole.group]
+        group = groups[whole.group]
         if whole.has_buckets == (sample.mark == REPORTED):  # A plain series may have the name of a histogram's buckets.
-            _add(tables, group, source.member, sample, clock)
+            whole.ahead += not _add(waiting, group, sender, source.member, sample, clock)
             if group.arrivals >= 0:
                 _drain(tables, group, clock, sample.place, out)
     return len(flow), out
@@ -93,8 +94,9 @@ def _is_forgotten(sender: Any, time: int) -> bool:
 
 
 @kernel
-def _add(tables: Tables, group: Any, member: int, sample: Any, clock: int) -> None:
-    sender, waiting, time = tables.senders[member], tables.waiting, sample.time
+def _add(waiting: Any, group: Any, sender: Any, member: int, sample: Any, clock: int) -> bool:
+    """Returns False if the member has too many waiting."""
+    time = sample.time
     if sender.newest == NEVER or _is_forgotten(sender, time):
         sender.pace, sender.gap, sender.interval = group.pace, 0, 0
     elif time > sender.newest:
@@ -113,14 +115,14 @@ def _add(tables: Tables, group: Any, member: int, sample: Any, clock: int) -> No
     group.previous = time
     group.arrivals += 1
     if sender.waiting >= MOST_AHEAD:
-        tables.wholes[sender.whole].ahead += 1
-        return
+        return False
     sender.waiting += 1
     row = compiled_take_free(waiting)
     new = waiting[row]
     new.time, new.interval, new.member, new.next, group.waiting = time, sender.interval, member, group.waiting, row
     new.sent, new.report = (0.0, int(sample.value)) if sample.mark == REPORTED else (sample.value, 0)
     new.verdict = sample.mark - JUDGED if sample.mark >= JUDGED else GAUGE
+    return True
 
 
 @kernel
@@ -222,18 +224,24 @@ def _settle(tables: Tables, wholes: list[int], ripe: list[Turn]) -> bool:
 
 @kernel
 def _play(tables: Tables, group: Any, ripe: list[Turn], rows: list[int], place: int, out: Closed) -> None:
+    _, wholes, senders, members, waiting = tables
     for time, _, _, row in ripe:
-        sample = tables.waiting[row]
-        sender, last = tables.senders[sample.member], tables.members[sample.member].time
-        whole = tables.wholes[sender.whole]
-        if time > last:
+        sample = waiting[row]
+        sender, member = senders[sample.member], members[sample.member]
+        whole = wholes[sender.whole]
+        if time > member.time:
             if time < group.done:  # It still counts in the open round, if it is recent enough.
                 whole.late += time + sample.interval < group.done
-            elif last >= whole.began or time >= whole.began + ROUND * whole.interval:
+            elif member.time >= whole.began or time >= whole.began + ROUND * whole.interval:
                 close_round(tables, sender.whole, rows, place, out)
-            take_sample(tables, sample, rows)
+            if not sample.interval:  # It is new, or as good as new.
+                members[sample.member] = members[0]
+            if take_sample(whole, member, members[sender.counted_by], sample):
+                for other in rows:
+                    if senders[other].whole == sender.whole and other != sample.member:
+                        members[other].value = np.nan
             if whole.began == time < group.done:
                 whole.began = NEVER
         sender.waiting, sample.member = sender.waiting - 1, 0
-    _free_spent(tables.waiting, group)
+    _free_spent(waiting, group)
     group.done = max(group.done, ripe[-1][0])

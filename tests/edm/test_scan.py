@@ -60,15 +60,16 @@ def test_refining_undoes_the_slide_toward_the_middle():
     assert refine(values[: found.end], found.split, 5) == 250
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(120))
 def test_a_trial_that_is_dismissed_unscanned_would_not_have_reached(seed):
     rng = np.random.default_rng(seed)
-    count, size = int(rng.integers(20, 70)), int(rng.integers(2, 9))
+    count, size, block = int(rng.integers(20, 70 if seed % 20 else 900)), int(rng.integers(2, 9)), 1 + seed % 4 // 2 * 2
     values = np.round(rng.normal(size=count) + rng.uniform(0, 6) * (np.arange(count) >= rng.integers(count)), seed % 3)
-    ranks, ordered = rank(values)
-    statistic = search(ranks, ordered, size, 0.0, False).statistic * rng.choice([0.5, 1])
-    shuffled, scanned = np.empty_like(ranks), []
-    for trial in range(100):
-        permutation.shuffle(ranks, 1, seed, trial, shuffled)
-        scanned.append(reaches(shuffled, ordered, size, statistic * permutation.TIE))
-    assert permutation.run_trials(ranks, ordered, size, statistic, 1, seed, 0, 100).tolist() == scanned
+    ranks, ordered = rank(values + (1e9 if seed % 7 == 0 else 0))
+    shuffled = [np.ascontiguousarray(one) for one in permutation.shuffles(ranks, block, seed, 0, 100).T]
+    best = search(shuffled[5] if seed % 2 else ranks, ordered, size, 0.0, False)  # So that some trials tie with it.
+    statistic = best.statistic * rng.choice([0.5, 1])
+    hits = [trial for trial, one in enumerate(shuffled) if reaches(one, ordered, size, statistic * permutation.TIE)]
+    firsts = [0, *(hit + 1 for hit in hits)]
+    found = [permutation.first_hit(ranks, ordered, size, statistic, block, seed, first, 100) for first in firsts]
+    assert found == [*hits, 100]

@@ -63,24 +63,28 @@ def empty(depth: int) -> Ints:
 
 
 @inline_kernel
-def add(tree: Ints, depth: int, leaf: int | np.int64, count: int | np.int64) -> None:
+def add(tree: Ints, depth: int, leaf: int, count: int) -> None:
     """Insert a distance with a `count` of 1, or remove it with −1."""
     tree[np.uint64(leaf)] += count
     tree[np.uint64((1 << depth) + (leaf >> (depth // 2)))] += count
 
 
-@kernel
+@inline_kernel
 def median_leaf(tree: Ints, depth: int, size: int) -> int:
     """The leaf of the ⌈size/2⌉-th smallest distance."""
-    wanted, node = (size + 1) // 2, 1 << depth
-    while tree[node] < wanted:
-        wanted -= tree[node]
-        node += 1
-    leaf = (node - (1 << depth)) << (depth // 2)
-    while tree[leaf] < wanted:
-        wanted -= tree[leaf]
-        leaf += 1
-    return leaf
+    node, wanted = _walk(tree, 1 << depth, 1 << (depth - depth // 2), (size + 1) // 2)
+    first = node << (depth // 2)
+    return first + _walk(tree, first, 1 << (depth // 2), wanted)[0]
+
+
+@inline_kernel
+def _walk(tree: Ints, first: int, count: int, wanted: int) -> tuple[int, int]:
+    """Which of these nodes holds the `wanted`-th distance, and which it is there. No branch depends on them."""
+    passed = total = before = 0
+    for node in range(count):
+        total += tree[np.uint64(first + node)]
+        passed, before = passed + (total < wanted), total if total < wanted else before
+    return passed, wanted - before
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The one way kernels are compiled: cached on disk, and free of the GIL."""
 
-import ast
 import contextlib
+import re
 from collections.abc import Callable
 from functools import cache, partial, update_wrapper
 from pathlib import Path
@@ -18,6 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 ROOT = Path(__file__).parents[__name__.count(".")]
 """The folder that holds the package."""
+IMPORT = re.compile(r"^(?:if \w+:\n +)?from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+WORD = re.compile(r"\b[a-z_]+\b")
 
 
 def kernel(function: Function) -> Function:
@@ -71,8 +73,8 @@ def _drop_stale_cache(source: Path, folder: Path) -> None:
 @cache
 def _last_change(source: Path) -> float:
     """When a file last changed, or any of this package or its own that it imports, however indirectly."""
-    imports = [node for node in ast.parse(source.read_bytes()).body if isinstance(node, ast.ImportFrom)]
-    names = {f"{node.module}{end}" for node in imports for end in ("", *(f".{alias.name}" for alias in node.names))}
+    imports = IMPORT.findall(source.read_text(encoding="utf-8"))
+    names = {name for module, some in imports for name in (module, *(f"{module}.{one}" for one in WORD.findall(some)))}
     roots = {"edm": ROOT} | {folder.name: folder.parent for folder in source.parents if (folder / "py.typed").exists()}
     files = (roots[top] / f"{name.replace('.', '/')}.py" for name in names if (top := name.split(".")[0]) in roots)
     return max([source.stat().st_mtime, *(_last_change(file) for file in files if file.exists())])

@@ -5,12 +5,13 @@ For kernels that call each other eight deep, most of the first run would go into
 """
 
 import importlib
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.runtime import nrtdynmod, rtsys
 from numba.extending import models, register_model
 
 
@@ -24,6 +25,8 @@ class Whole(JITCodeLibrary):  # type: ignore[misc]
         if hasattr(library, "bind"):
             self._reload_init.add(library.bind)
             return
+        if library is rtsys.library:
+            library = _counting(self._codegen)
         if library in self._linking_libraries:
             self._linking_libraries.remove(library)
         super().add_linking_library(library)
@@ -34,6 +37,9 @@ class Whole(JITCodeLibrary):  # type: ignore[misc]
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = binding.Linkage.internal
         tuning = binding.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_unrolling = tuning.loop_interleaving = False
         tuning.loop_vectorization = True
@@ -41,6 +47,13 @@ class Whole(JITCodeLibrary):  # type: ignore[misc]
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()
         passes.run(self._final_module, builder)
+
+    def serialize_using_object_code(self) -> tuple[str, str, tuple[bytes, bytes]]:
+        """Nothing links a whole, so of its IR, which is many times the size of its code, only the names are kept."""
+        symbols = (*self._final_module.functions, *self._final_module.global_variables)
+        names = (one.name for one in symbols if one.name.startswith("_ZN") and not one.is_declaration)
+        stub = binding.parse_assembly("\n".join(f'@"{name}" = global i8 0' for name in names))
+        return self.name, "object", (self._get_compiled_object(), stub.as_bitcode())
 
     def _verify_declare_only_symbols(self) -> None:
         """Those that it calls by address are only declared."""
@@ -80,6 +93,22 @@ class SharedCallee(Callee):
 
 for _kind in (Callee, SharedCallee):
     register_model(_kind)(models.OpaqueModel)
+
+
+@cache
+def _counting(codegen: Any) -> Part:
+    """Numba's reference counts, without their atomic steps. Each call has counts of its own, even of shared arrays."""
+    library = Part(codegen, "counting")
+    module, word = library.create_ir_module("counting"), ir.IntType(64)
+    for define, change in ((nrtdynmod._define_nrt_incref, 1), (nrtdynmod._define_nrt_decref, -1)):
+        step = ir.Function(module, ir.FunctionType(word, [word.as_pointer()]), f"count by {change}")
+        builder = ir.IRBuilder(step.append_basic_block())
+        builder.store(count := builder.add(builder.load(step.args[0]), word(change)), step.args[0])
+        builder.ret(count)
+        define(module, step)
+    nrtdynmod._define_nrt_meminfo_data(module)
+    library.add_ir_module(module)
+    return library
 
 
 def _bind(symbol: str, module: str, name: str, arguments: Any) -> None:

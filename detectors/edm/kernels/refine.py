@@ -1,5 +1,7 @@
 """Where a change really is. A median ignores up to half its segment, so a scan's split slides toward the middle."""
 
+import math
+
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, median
 
@@ -28,11 +30,11 @@ def refine(values: Floats, split: int, min_size: int) -> int:
 def least_deviation_split(values: Floats, before: float, after: float, min_size: int) -> int:
     """The first split with the least absolute deviation from two given levels, or 0 if the values are too few."""
     low, high = min(before, after), max(before, after)
-    best_split, least, cost = 0, 0.0, 0.0
-    for split in range(1, len(values) - min_size + 1):
+    best_split, least, cost = 0, math.inf, 0.0
+    for last in range(len(values) - min_size):
         # Clipping changes no difference of deviations, and keeps a huge spike from rounding it away.
-        value = min(max(values[split - 1], low), high)
+        value = min(max(values[last], low), high)
         cost += abs(value - before) - abs(value - after)
-        if split >= min_size and (best_split == 0 or cost < least):
-            best_split, least = split, cost
+        allowed = cost if last + 1 >= min_size else math.inf
+        best_split, least = last + 1 if allowed < least else best_split, min(least, allowed)
     return best_split

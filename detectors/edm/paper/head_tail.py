@@ -19,13 +19,11 @@ from edm.paper.scan import Scan
 @kernel
 def reaches(values: Floats, min_size: int, leaves: Leaves, tail: bool, statistic: float) -> bool:
     """Whether any split ties with `statistic` or beats it."""
-    return search(values, min_size, leaves, tail, min(statistic * TIE, statistic / TIE), np.bool_(True)).split > 0
+    return search(values, min_size, leaves, tail, min(statistic * TIE, statistic / TIE), True).split > 0
 
 
 @kernel
-def search(
-    values: Floats, min_size: int, leaves: Leaves, tail: bool, floor: float, any_will_do: bool | np.bool_
-) -> Scan:
+def search(values: Floats, min_size: int, leaves: Leaves, tail: bool, floor: float, any_will_do: bool) -> Scan:
     """The best split with a statistic of `floor` or more, or the first one found if `any_will_do`."""
     count = len(values)
     steps = np.empty(count, np.int32)
@@ -60,7 +58,7 @@ def search(
 @kernel
 def _gains(values: Floats, steps: Ints, min_size: int, leaves: Leaves, tail: bool) -> Floats:
     """For each split, the part that does not depend on the end: `2·between − within left`."""
-    depth, insert, remove = leaves.depth, np.int64(1), np.int64(-1)
+    depth, insert, remove = leaves.depth, 1, -1
     left, between = trees.empty(depth), trees.empty(depth)
     for i in range(min_size):
         _pair(left, values, i, i + 1, min_size, insert, leaves)
@@ -71,7 +69,7 @@ def _gains(values: Floats, steps: Ints, min_size: int, leaves: Leaves, tail: boo
         gains[split] = 2 * leaves.powers[trees.median_leaf(between, depth, min_size * min_size)] - leaves.powers[within]
         if split + min_size == len(values):
             break
-        trees.add(left, depth, np.int64(steps[split]), insert)
+        trees.add(left, depth, steps[split], insert)
         first = split - min_size if tail else 0
         _pair(between, values, split, first, first + min_size, remove, leaves)
         _pair(between, values, split + min_size, first, first + min_size, insert, leaves)
@@ -100,7 +98,7 @@ def _best_end(
     for end in range(split + min_size, count + 1):
         if 2 * near >= size:
             for i in range(inserted, end):
-                trees.add(right, depth, np.int64(steps[i]), np.int64(1))
+                trees.add(right, depth, steps[i], 1)
             inserted = end
             statistic = split * (end - split) / end * (gain - powers[trees.median_leaf(right, depth, size)])
             if statistic > best or (statistic == best and best_end == 0):
@@ -108,7 +106,7 @@ def _best_end(
         size += 1
         near += steps[np.uint64(min(end, count - 1))] < limit
     for i in range(split + min_size, inserted):
-        trees.add(right, depth, np.int64(steps[i]), np.int64(-1))
+        trees.add(right, depth, steps[i], -1)
     return best_end, best
 
 
@@ -119,13 +117,13 @@ def _move_window(
     """Turn a tree of all pairs in `values[start:stop]` into one of all pairs in `values[to_start:to_stop]`."""
     overlap = start <= to_start < stop
     for i in range(start, to_start if overlap else stop):
-        _pair(tree, values, i, i + 1, stop, np.int64(-1), leaves)
+        _pair(tree, values, i, i + 1, stop, -1, leaves)
     for i in range(stop if overlap else to_start, to_stop):
-        _pair(tree, values, i, to_start, i, np.int64(1), leaves)
+        _pair(tree, values, i, to_start, i, 1, leaves)
 
 
 @kernel
-def _pair(tree: Ints, values: Floats, one: int, start: int, stop: int, count: int | np.int64, leaves: Leaves) -> None:
+def _pair(tree: Ints, values: Floats, one: int, start: int, stop: int, count: int, leaves: Leaves) -> None:
     """Insert or remove the distances from `values[one]` to each of `values[start:stop]`."""
     for other in range(start, stop):
         leaf = trees.leaf_of(values[one], values[np.uint64(other)], leaves.unit, leaves.per_bit, leaves.depth)

@@ -32,7 +32,7 @@ def edm_x(values: Floats, options: Options) -> tuple[Scan, Trials]:
     ranks, ordered = rank(values)
     best = scan.search(ranks, ordered, options.min_size, 0.0, False)
     fixed = (ranks, ordered, options.min_size, best.statistic, options.block, options.seed)
-    return best, lambda first, past: permutation.run_trials(*fixed, first, past).tolist()
+    return best, partial(permutation.first_hit, *fixed)
 
 
 def edm(values: Floats, options: Options, tail: bool) -> tuple[Scan, Trials]:
@@ -65,7 +65,7 @@ def e_divisive(segments: list[Floats], options: Options) -> tuple[int, Scan, Tri
 
 
 def _in_turn(reaches: Callable[[int], bool]) -> Trials:
-    return lambda first, past: [reaches(trial) for trial in range(first, past)]
+    return lambda first, past: next(filter(reaches, range(first, past)), past)
 
 
 METHODS: dict[str, Callable[[Floats, Options], tuple[Scan, Trials]]] = {

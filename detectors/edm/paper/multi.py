@@ -31,7 +31,7 @@ def last_splits(values: Floats, min_size: int, beta: float, percent: float, degr
     split = 0
     for end in range(2 * min_size, count + 1):
         newest = end - min_size
-        low, high = _median_range(zeros, ordered, np.int64(last[newest]), newest, newest - last[newest])
+        low, high = _median_range(zeros, ordered, last[newest], newest, newest - last[newest])
         _admit(tree, newest, fit[newest] - beta * _growth(found[newest], degree), (low + high) / 2, last[newest])
         split, fit[end] = _best_split(tree, zeros, ordered, end, newest, max(split, min_size), stack)
         if split == 0:

@@ -31,11 +31,11 @@ class Scan(NamedTuple):
 @kernel
 def reaches(ranks: Ints, ordered: Floats, min_size: int, threshold: float) -> bool:
     """Whether any split of the series `ordered[ranks]` has a statistic of `threshold` or more."""
-    return search(ranks, ordered, min_size, threshold, np.bool_(True)).split > 0
+    return search(ranks, ordered, min_size, threshold, True).split > 0
 
 
 @shared_kernel
-def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_do: bool | np.bool_) -> Scan:
+def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_do: bool) -> Scan:
     """The best split with a statistic of `floor` or more, or the first one found if `any_will_do`.
 
     A box is a range of splits, which is a node of a segment tree, by a range of ends.

@@ -3,18 +3,17 @@
 import os
 import secrets
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from typing import NamedTuple, Self
 
 from edm.inputs import up_to, whole
 
-Trials = Callable[[int, int], Sequence[int]]
-"""Given a range of trial numbers, 1 for each whose permutation reaches the observed statistic and 0 for the rest."""
+Trials = Callable[[int, int], int]
+"""Given a range of trial numbers, the first whose permutation reaches the observed statistic, or else its end."""
 
-# Trials run in batches. Small ones waste little when the test stops early; large ones cost less each. On one thread,
-# they grow further while no trial reaches the statistic.
+# Threads take trials in batches. Small ones waste little when the test stops early; large ones cost less each.
 FIRST_BATCH, LARGEST_BATCH = 2, 16
 # On fewer values than this, starting threads takes longer than the trials.
 FEW_VALUES = 400
@@ -41,32 +40,23 @@ class PermutationTest(NamedTuple):
 
     def p_value(self, trials: Trials) -> float:
         """Stops once the p-value can no longer be `level` or less, so that it never changes the verdict."""
-        hits = done = 0
-        with closing(self._outcomes(trials)) as outcomes:
-            for batch in outcomes:
-                for place, hit in enumerate(batch if any(batch) or not done else (), done + 1):
-                    hits += int(hit)
-                    if (1 + hits) / (1 + self.permutations) > self.level:
-                        return (1 + hits) / (1 + place)
-                done += len(batch)
-        return (1 + hits) / (1 + self.permutations)
+        count = 0
+        with closing(self._on_threads(trials) if self.threads > 1 else _hits(trials, 0, self.permutations)) as hits:
+            for count, trial in enumerate(hits, 1):
+                if (1 + count) / (1 + self.permutations) > self.level:
+                    return (1 + count) / (2 + trial)
+        return (1 + count) / (1 + self.permutations)
 
-    def _outcomes(self, trials: Trials) -> Generator[Sequence[int], None, None]:
-        if self.threads == 1:
-            first, size = 0, FIRST_BATCH
-            while first < self.permutations:
-                yield (batch := trials(first, min(first + size, self.permutations)))
-                first, size = first + size, FIRST_BATCH if any(batch) else min(4 * size, LARGEST_BATCH**2)
-            return
+    def _on_threads(self, trials: Trials) -> Generator[int, None, None]:
         pool = ThreadPoolExecutor(self.threads, "edm-permutations")
-        running: deque[Future[Sequence[int]]] = deque()
+        running: deque[Future[list[int]]] = deque()
         try:
             for bounds in self._batches():
-                running.append(pool.submit(trials, *bounds))
+                running.append(pool.submit(list, _hits(trials, *bounds)))
                 if len(running) > self.threads:
-                    yield running.popleft().result()
+                    yield from running.popleft().result()
             while running:
-                yield running.popleft().result()
+                yield from running.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -76,6 +66,12 @@ class PermutationTest(NamedTuple):
             past = min(first + min(max(first // 4, FIRST_BATCH), LARGEST_BATCH), self.permutations)
             yield first, past
             first = past
+
+
+def _hits(trials: Trials, first: int, past: int) -> Generator[int, None, None]:
+    while (first := trials(first, past)) < past:
+        yield first
+        first += 1
 
 
 def _cores() -> int:

@@ -25,9 +25,9 @@ from edm.stream.model.yardsticks import level_differs
 from edm.stream.novelty.news import NO_NEWS, NOTHING, News, is_old, note_news
 from edm.stream.novelty.search import find_news
 from edm.stream.state.formats import HISTORY_HOURS
-from edm.stream.state.layout import NEWEST, OFFSETS, STATE_BYTES, Series, Times, series_at, slot_of, times_of
+from edm.stream.state.layout import OFFSETS, STATE_BYTES, Series, Times, can_hold, series_at, time_at
 from edm.stream.state.pointers import prefetch
-from edm.stream.window.residuals import hour_of, residual, scaled, transformed
+from edm.stream.window.residuals import cycle_at, hour_of, residual, scaled, transformed
 from edm.stream.window.sliding import push, reindex
 
 CACHE_LINE = 64
@@ -46,8 +46,8 @@ def advance(
 ) -> tuple[int, Candidate, News]:
     """Take samples from `start` on. Returns the index of the first that makes a candidate or news, with those.
 
-    The index is `len(rows)` once all are taken. `tally` counts the samples that are dropped, and keeps the index of
-    the one in hand, for a caller that catches an error.
+    With neither, that sample is not taken until its row is wide. The index is `len(rows)` once all are taken. `tally`
+    counts the samples that are dropped, and keeps the index of the one in hand, for a caller that catches an error.
     """
     no_candidate = Candidate(0, 0, 0, 0.0, 0.0, 0.0, 0.0)
     for i in range(start, len(rows)):
@@ -57,6 +57,8 @@ def advance(
         if series.samples and times[i] <= series.newest:
             tally[REPEATED if _in_window(series, times[i]) else LATE] += 1
             continue
+        if not can_hold(series, times[i]):
+            return i, no_candidate, NO_NEWS
         if not series.indexed:
             reindex(series)
         _take(series, times[i], values[i])
@@ -70,7 +72,7 @@ def advance(
             if series.until_block <= 0:
                 series.until_block = wander.block_size(series)
                 if not is_settling(series):
-                    wander.note_block(series, NEWEST)
+                    wander.note_block(series, 0)
             for view in VIEWS:
                 if alerting and _exam_due(series, view):
                     objection, candidate = examine(series, view)
@@ -89,7 +91,7 @@ def _look(series: Series, alerting: bool) -> News:
         news = find_news(series, hour_of(series, series.look_times[1])[0])
         if news.test == NOTHING or not is_old(series, news):
             return news
-        note_news(series, news, np.bool_(True))  # type: ignore[arg-type]
+        note_news(series, news, True)
     return NO_NEWS
 
 
@@ -100,8 +102,8 @@ def _take(series: Series, time: int, value: float) -> None:
         series.hour = series.first_hour = series.fitted_hour = hour_of(series, time)[0]
     level = scaled(series, value)
     remember(series, time, level)
-    push(series, time, value, residual(series, time, level))
-    series.samples, series.newest, series.filled = series.samples + 1, time, min(series.filled + 1, series.capacity)
+    push(series, time, value, residual(series, time, level, cycle_at(series, time) if series.cycle_hours else 0.0))
+    series.samples, series.filled = series.samples + 1, min(series.filled + 1, series.capacity)
 
 
 @inline_kernel
@@ -138,20 +140,20 @@ def _fetch(far: int, near: int) -> None:
     prefetch(near + HISTORY + 4 * (series.hour % HISTORY_HOURS))
     if series.cycle_hours:
         prefetch(near + PROFILE + 4 * (series.hour % series.cycle_hours))
-    times = near + STATE_BYTES
-    prefetch(times + 8 * series.head)
-    prefetch(times + 8 * (series.capacity + series.head))
-    for offset in range(0, min(8 * series.capacity, LONGEST_FETCH) + CACHE_LINE, CACHE_LINE):
-        prefetch(times + 16 * series.capacity + offset)
+    values, width = near + STATE_BYTES, series.width
+    prefetch(values + 8 * series.head)
+    prefetch(values + 8 * series.capacity + 4 * width * series.head)
+    for offset in range(0, min((4 + 2 * width) * series.capacity, LONGEST_FETCH) + CACHE_LINE, CACHE_LINE):
+        prefetch(values + (8 + 4 * width) * series.capacity + offset)
 
 
 @kernel
 def _in_window(series: Series, time: int) -> bool:
-    times, youngest, oldest = times_of(series), 0, series.filled - 1
+    youngest, oldest = 0, series.filled - 1
     while youngest < oldest:
         age = (youngest + oldest) // 2
-        if times[slot_of(series, age)] > time:
+        if time_at(series, age) > time:
             youngest = age + 1
         else:
             oldest = age
-    return times[slot_of(series, youngest)] == time  # type: ignore[no-any-return]
+    return time_at(series, youngest) == time

@@ -9,13 +9,9 @@ from numpy.typing import NDArray
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, Ints
 from edm.stream.advance import AT, LATE, REPEATED, advance
-from edm.stream.decide.candidates import locate, spread_signal
 from edm.stream.decide.decide import decide
-from edm.stream.model.history import hourly_medians, past_hours
-from edm.stream.model.robust import noise_of, rank_score
-from edm.stream.model.wander import noise_byte, note
-from edm.stream.novelty.margins import youth_of
-from edm.stream.novelty.news import NO_NEWS, is_old, note_news, reach_of
+from edm.stream.decide.warm_up import compile_decisions
+from edm.stream.model.history import hourly_medians
 from edm.stream.policy import HOUR, Policy
 from edm.stream.policy_change import under_policy
 from edm.stream.results import LiveBreakout, Outcome, Status
@@ -23,7 +19,6 @@ from edm.stream.state import layout, storage
 from edm.stream.state.layout import Row, Times
 from edm.stream.status import status_of
 from edm.stream.thresholds import DEFAULTS, Thresholds
-from edm.stream.window.residuals import regime_residuals, scaled_over, set_slope
 
 FOR_KERNELS: Any = ("C_CONTIGUOUS", "WRITEABLE", "ALIGNED")
 """Any other kind of array would have the kernels compiled once more."""
@@ -85,7 +80,11 @@ class Bank:
                 if at == len(rows):
                     return Outcome(breakouts, int(tally[LATE]), int(tally[REPEATED]), failed)
                 row = int(rows[at])
-                if found := decide(*self._get(row), self._thresholds, candidate, news):
+                memory, policy = self._get(row)
+                if not candidate.split and not news.test:
+                    self._place(row, layout.widened(memory, policy, self._thresholds), policy)
+                    at -= 1
+                elif found := decide(layout.record(memory), policy, self._thresholds, candidate, news):
                     breakouts.append((row, found))
             except Exception as error:
                 if tally[AT] < 0:  # No series was reached, so none is to blame.
@@ -97,7 +96,8 @@ class Bank:
 
     def window(self, row: int) -> tuple[Times, Floats]:
         """The stored times and values, oldest first."""
-        return layout.window(self._get(row)[0])
+        series = layout.record(self._get(row)[0])
+        return layout.window(series, series.filled)
 
     def history(self, row: int) -> tuple[Times, Floats]:
         """Up to three weeks of hourly medians, oldest first."""
@@ -147,22 +147,10 @@ def compile_kernels() -> None:
     """Compile, or load from the cache, what a bank uses. EDM head and tail compile at their first candidate."""
     bank, hours = Bank(), np.arange(400)
     row = bank.add(Policy())
-    # A step on a cycle and a new policy reach most kernels. The rest are called one by one.
-    bank.update(np.full(len(hours), row), hours * HOUR, hours % 24 + hours * 37 % 11 / 10 + 50.0 * (hours >= 350))
+    # A step on a cycle and a new policy reach most kernels.
+    outcome = bank.update(np.full(400, row), hours * HOUR, hours % 24 + hours * 37 % 11 / 10 + 50.0 * (hours >= 350))
+    for _, error in outcome.failed:
+        raise error
     bank.status(bank.load(bank.dump(np.array([row])))[0])
     bank.set_policy(row, Policy(log=True))
-    series = layout.record(bank._get(row)[0])
-    spread_signal(series, regime_residuals(series))
-    past_hours(series)
-    hourly_medians(series)
-    scaled_over(series, np.ones(1))
-    rank_score(np.ones(2), 1)
-    locate(np.ones(2), 1)
-    note_news(series, NO_NEWS, False)
-    is_old(series, NO_NEWS)
-    reach_of(series)
-    layout.time_at(series, 0)
-    layout.value_at(series, 0)
-    youth_of(series, 0)
-    set_slope(series, 0.0)
-    note(series, 0.0, noise_byte(noise_of(np.ones(1))))
+    compile_decisions()

@@ -9,7 +9,7 @@ from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, Ints, median, select
 from edm.stream.bank import Bank
 from edm.stream.policy import Policy
-from edm.stream.state.layout import Series, series_at, slot_of, times_of, values_of
+from edm.stream.state.layout import Series, series_at, slot_of, time_at, values_of
 
 FEWEST_BEFORE, FEWEST_AFTER = 10, 4
 MOST_BEFORE = 120
@@ -59,10 +59,10 @@ def _measure_all(addresses: NDArray[np.int64], moment: int, newest: bool, result
 
 @kernel
 def _count_since(series: Series, moment: int) -> int:
-    low, high = 0, series.filled + 0
+    low, high = 0, series.filled
     while low < high:
         age = (low + high) // 2
-        low, high = (age + 1, high) if times_of(series)[slot_of(series, age)] >= moment else (low, age)
+        low, high = (age + 1, high) if time_at(series, age) >= moment else (low, age)
     return low
 
 
@@ -90,8 +90,8 @@ def _distance(before: Floats, after: Floats, floor: float) -> tuple[float, float
     low = high = before[-1]
     for value in before[-JUST_BEFORE:]:
         low, high = min(low, value), max(high, value)
-    passed, reordered = max(1, len(after) // PASSING), after.copy()
-    top, bottom = select(reordered, len(after) - 1 - passed), select(reordered, passed)
+    passed = max(1, len(after) // PASSING)
+    top, bottom = select(after, len(after) - 1 - passed), select(after, passed)
     rise, fall = top / 2 - high / 2, low / 2 - bottom / 2
     move = max(rise, fall)
     if move <= 0:

@@ -4,7 +4,7 @@ from edm.stream.model import wander
 from edm.stream.model.history import restart_history
 from edm.stream.model.refit import refit
 from edm.stream.policy import Policy
-from edm.stream.state.layout import STATE_BYTES, STORED_START, Row, blank, record, rings, window
+from edm.stream.state.layout import STATE_BYTES, STORED_START, Row, blank, filled_row, record, window
 from edm.stream.thresholds import Thresholds
 
 SCALE_AND_MODEL = ("origin", "unit", "knee", "offset", "slope", "noise", "cycle_hours")
@@ -12,22 +12,18 @@ SCALE_AND_MODEL = ("origin", "unit", "knee", "offset", "slope", "noise", "cycle_
 
 def under_policy(old_row: Row, old: Policy, new: Policy, thresholds: Thresholds) -> Row:
     """Keeps the window, or its newest part if it shrinks, and all that was learned and is still true."""
-    row = blank(new, thresholds).copy()
-    if record(old_row).samples == 0:
-        return row
-    row[STORED_START:STATE_BYTES] = old_row[STORED_START:STATE_BYTES]
-    series = record(row)
-    for ring, kept in zip(rings(row), window(old_row), strict=True):
-        filled = min(len(kept), new.capacity)
-        ring[:filled] = kept[-filled:]
-    series.filled, series.head = filled, filled % new.capacity
-    series.regime = min(series.regime, filled)
+    before = record(old_row := old_row.copy())
+    if before.samples == 0:
+        return blank(new, thresholds).copy()
+    times, values = window(before, filled := min(before.filled, new.capacity))
+    before.filled, before.head, before.regime = filled, filled % new.capacity, min(before.regime, filled)
+    series = record(row := filled_row(new, thresholds, old_row[STORED_START:STATE_BYTES], times, values))
 
     rescaled = old.log != new.log
     if rescaled:
         for name in SCALE_AND_MODEL:
             setattr(series, name, 0)
-    if rescaled or series.hour_length != record(old_row).hour_length:
+    if rescaled or series.hour_length != before.hour_length:
         restart_history(series)
     if rescaled or old.cycle != new.cycle:
         series.cycle_hours, series.fitted_hour = 0, series.first_hour

@@ -16,8 +16,9 @@ from edm.stream import bank as bank_module
 from edm.stream.bank import Bank
 from edm.stream.policy import Policy
 from edm.stream.state.formats import FORMATS
-from edm.stream.state.layout import record
+from edm.stream.state.layout import NARROW, WIDE, blank, record
 from edm.stream.state.storage import NewerFormat
+from edm.stream.thresholds import DEFAULTS
 from tests.edm.stream.timelines import HOUR, MINUTE, clock, feed, noise, step
 from tests.needs import ROOT
 
@@ -79,6 +80,26 @@ def test_any_finite_values_give_finite_results(runs, interval, scatter, policy):
     numbers = [status.noise, status.level, status.trend_per_hour, status.smallest_change]
     numbers += [n for b in found for n in (b.before, b.after, b.change, b.relative_change, b.statistic, b.p_value)]
     assert np.isfinite([number for number in numbers if number is not None]).all()
+
+
+@pytest.mark.parametrize(
+    ("odd_gap", "width"),
+    [(300_001_000, NARROW), (300_000_001, WIDE), (48 * 86_400 * 10**6, NARROW), (50 * 86_400 * 10**6, WIDE)],
+)
+@pytest.mark.parametrize("first", [-5 * 10**10 + 7, 2**32 * 1000 - 5 * 10**10])
+def test_a_row_widens_when_it_must_and_finds_what_a_wide_one_does(odd_gap, width, first):
+    times = first + np.cumsum(np.where(np.arange(700) == 330, odd_gap, 300 * 10**6))
+    values, bank, wide = 50 + noise(700) + 20 * step(700, 320) + 40 * step(700, 600), Bank(), Bank()
+    row = bank.add(Policy())
+    wide._place(wide.add(Policy()), blank(Policy(), DEFAULTS, wide=True).copy(), Policy())
+    for part in (slice(400), slice(400, 700)):
+        found = feed(bank, row, times[part], values[part])
+        assert found == feed(wide, 0, times[part], values[part]) != []
+        assert record(bank._get(row)[0]).width == width
+        np.testing.assert_array_equal(bank.window(row)[0], times[: part.stop][-216:])
+        assert bank.dump([row]) == wide.dump([0])
+        (row,) = bank.load(bank.dump([row]))
+    assert record(bank._get(row)[0]).width == NARROW
 
 
 def test_late_and_repeated_samples_are_dropped_and_counted():
@@ -245,12 +266,16 @@ def test_office_hours_and_long_gaps(seed, cycle):
 
 def test_nothing_compiles_after_compile_kernels():
     script = """
+import gc
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from edm.stream.bank import compile_kernels
 from tests.edm.stream.test_bank import POLICIES, Bank, eventful, feed
 
 compile_kernels()
+cached = [each for each in gc.get_objects() if isinstance(each, Dispatcher) and each.stats.cache_path]
+# Two processes that store two forms of one kernel at once could mix them up.
+assert {len(each.signatures) for each in cached} == {0, 1}
 def refuse(self, signature):
     raise SystemExit(f"{self.py_func.__name__}{signature} was not ready")
 Dispatcher.compile = refuse
@@ -258,6 +283,7 @@ for seed in range(100):
     bank = Bank()
     feed(bank, bank.add(POLICIES[seed % 4]), *eventful(np.random.default_rng(seed)))
     bank.set_policy(0, POLICIES[seed % 3])
+    bank.history(0)
     bank.status(bank.load(bank.dump([0]))[0])
 """
     result = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)

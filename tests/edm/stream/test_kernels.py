@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from edm.stream.decide import shapes
+from edm.stream.decide import cycle_suppressors, placement, rises, shapes
 from edm.stream.model import history, profile, refit, robust, wander
 from edm.stream.policy import Policy
 from edm.stream.state import layout, recent_breakouts
@@ -24,7 +24,7 @@ def with_ties(seed, count=101):
 
 
 @seeds
-@pytest.mark.parametrize(("min_size", "capacity"), [(6, 24), (7, 40), (18, 216), (9, 37)])
+@pytest.mark.parametrize(("min_size", "capacity"), [(6, 24), (7, 40), (18, 216), (9, 37), (18, 256), (20, 257)])
 def test_heaps_and_trees_follow_the_window(seed, min_size, capacity):
     row = layout.blank(Policy(min_size=min_size, window=capacity), DEFAULTS).copy()
     series = layout.record(row)
@@ -56,7 +56,7 @@ def test_a_window_that_is_indexed_anew_is_as_it_was(count):
         series.grain, series.unit = 1 / 64, 0.5
         for time, value in enumerate(with_ties(1, count)):
             sliding.push(series, time, value, value)
-    rows[1][layout.STATE_BYTES + layout.STORED_BYTES_A_SAMPLE * indexed.capacity :] = 0
+    rows[1][layout.STATE_BYTES + 12 * indexed.capacity :] = 0  # All but values and times.
     indexed.within_baseline[:] = indexed.within_recent[:] = indexed.between[:] = 1
     sliding.reindex(indexed)
     for series in (slid, indexed):
@@ -110,6 +110,95 @@ def test_a_ramp_is_fitted(seed):
     assert ramp.cost == approx(np.abs(values - fitted).sum())
 
 
+@seeds
+def test_the_fitted_ramp_is_the_best_of_its_grid(seed):
+    values, costs = with_ties(seed, 40) + 5 * step(40, 28, seed * 2), {}
+    for end in range(39, 29, -1):
+        tail = max(40 - end, 5)
+        top, middle = np.median(values[-tail:]), 40 - (tail + 1) / 2
+        for start in range(min(30, end - 4), 5, -1):
+            low = np.median(values[:start])
+            high = low + (top - low) * max((end - start + 1) / (middle - start + 1), 1)
+            costs[start, end] = np.abs(values - low - (high - low) * step(40, start, end - start)).sum()
+    ramp = shapes.fit_ramp(values, 30, 4)
+    assert ramp.cost == approx(costs[ramp.start, ramp.end]) == min(costs.values())
+
+
+@seeds
+def test_a_resistant_line_ignores_spikes(seed):
+    along = np.random.default_rng(seed).permutation(90) * 2.0
+    values = 7 + 3 * along + 1000 * (np.arange(90) == seed)
+    assert shapes.fit_line(along, values) == (approx(3, abs=0.01), approx(1000, rel=0.05))
+    assert shapes.fit_line(np.ones(90), values) == (0, approx(np.abs(values - np.median(values)).sum()))
+
+
+@seeds
+@pytest.mark.parametrize("count", [2, 48, 49, 216])
+def test_median_distance_and_quantiles(seed, count):
+    values = with_ties(seed, count)
+    some = values[:: -(-count // 48)]
+    assert robust.median_distance(values) == np.median(np.abs(some[:, None] - some)[np.triu_indices(len(some), 1)])
+    assert [robust.quantile(values, share) for share in (0.16, 0.84)] == approx(np.quantile(values, (0.16, 0.84)))
+
+
+@seeds
+def test_the_last_rise_is_the_last_split_within_the_slack(seed):
+    shares = rises.shares_of(noise(80, seed) + 2 * step(80, 50), 0.0, 2.0)
+    costs = np.cumsum(shares - (shares[:10].mean() + shares[-6:].mean()) / 2)[9:]
+    best = 10 + costs.argmin()
+    near = costs <= costs.min() + 9 * np.abs(shares - step(80, best)).mean()
+    assert rises.last_rise(shares, 10, 6, 0.0) == best
+    assert rises.last_rise(shares, 10, 6, 9.0) == 10 + np.flatnonzero(near)[-1] > best
+
+
+@pytest.mark.parametrize(("stray", "split"), [([55], 60), ([53, 55, 58], 40)])
+def test_a_spike_with_a_stray_sample_beside_it_is_no_lasting_rise(stray, split):
+    values = step(60, 40) - step(60, 51)
+    values[stray] = 1
+    assert rises.lasting_rise(values, 10, 12, 0.0, 1.0, 3.0) == split
+
+
+@pytest.mark.parametrize(
+    ("stays", "newest", "habitual"),
+    [
+        ([14], [20], False),
+        ([14, 14], [20], True),
+        ([14, 13], [20], False),
+        ([5] * 4, [11, 6], True),
+        ([5] * 4, [20], False),
+    ],
+)
+def test_a_habit_is_two_stays_as_long_or_four_flaps(stays, newest, habitual):
+    shares = np.concatenate([[0.0] * 3 + [1.0] * hours for hours in (*stays, *newest)])
+    assert rises.is_habitual(layout.record(layout.blank(Policy(), DEFAULTS).copy()), shares, 20) == habitual
+
+
+@seeds
+def test_hours_less_their_earlier_days(seed):
+    hours = np.flatnonzero(np.random.default_rng(seed).random(150) < 0.9) - 149
+    levels = noise(len(hours), seed)
+    expected = [
+        level - np.median(levels[(hours <= -48) & (hours % 24 == hour % 24)])
+        for hour, level in zip(hours, levels, strict=True)
+    ]
+    placement.less_earlier_days(levels, hours, 48)
+    assert levels.tolist() == expected
+
+
+@seeds
+@pytest.mark.parametrize("hours", [30, 60])
+def test_what_earlier_periods_leave_of_a_change(seed, hours):
+    series = layout.record(layout.blank(Policy(), DEFAULTS).copy())
+    series.hour, series.history[:hours] = hours, np.where(noise(hours, seed) > 1, np.nan, noise(hours, seed + 9))
+    times, levels = (hours * HOUR - np.arange(40, 0, -1) * 10 * MINUTE) * SECOND, noise(40, seed)
+    known = np.flatnonzero(~np.isnan(series.history))
+    at = times / (HOUR * SECOND) + 1 / residuals.EARLY
+    lefts = [levels - np.interp(at - lag, known, series.history[known]) for lag in range(24, hours, 24)]
+    most = max(max(abs(np.median(left[25:])), abs(np.median(left[25:]) - np.median(left[:25]))) for left in lefts)
+    verdicts = [cycle_suppressors.repeated(series, times, levels, 25, 24, most * share) for share in (0.999, 1.001)]
+    assert verdicts == [False, True]
+
+
 def test_the_history_holds_each_hours_median_and_nan_for_a_gap():
     row = layout.blank(Policy(), DEFAULTS).copy()
     series, times, values = layout.record(row), clock(600 * 6, 10 * MINUTE), noise(600 * 6).reshape(600, 6)
@@ -134,7 +223,7 @@ def test_an_hour_that_no_day_of_the_last_week_has_keeps_its_one_value():
     series, levels = layout.record(row), np.full(2 * 168, 5.0)
     levels[27::24] = np.nan
     series.hour, series.filled = len(levels), 1
-    layout.rings(row)[0][:] = len(levels) * HOUR * SECOND
+    sliding.push(series, len(levels) * HOUR * SECOND, 0.0, 0.0)
     assert profile.set_profile(series, levels, 168, 1.0)
     assert set(series.profile) == {5}
 
@@ -145,7 +234,7 @@ def test_a_ramps_further_rise_is_added_to_the_ramp_and_not_to_a_change_of_spread
     for time, kind in enumerate((layout.RAMP, layout.SPREAD)):
         recent_breakouts.enter(series, recent_breakouts.RecentBreakout(time, 1.0, 1.0, kind, True, True), None)
     for count in range(40):
-        sliding.push(series, count, count, float(count))
+        sliding.push(series, count * SECOND, count, float(count))
     series.ramping, series.indexed, series.unit, series.filled = 3, True, 0.5, 40
     refit.remodel(series)
     assert [each.change for each in recent_breakouts.entries(series)] == [1, 21]

@@ -94,7 +94,7 @@ def test_a_bad_option_is_named(options):
 
 def test_the_permutation_test_decides(monkeypatch):
     """Trials that always match the statistic make every change look like chance."""
-    monkeypatch.setitem(METHODS, "edm-x", lambda *given: (edm_x(*given)[0], lambda first, past: [1] * (past - first)))
+    monkeypatch.setitem(METHODS, "edm-x", lambda *given: (edm_x(*given)[0], lambda first, past: first))
     assert places(UP_THEN_DOWN) == []
 
 

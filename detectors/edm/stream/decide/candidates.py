@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, median
 from edm.kernels.refine import least_deviation_split
@@ -65,14 +66,17 @@ class Candidate(NamedTuple):
 @shared_kernel
 def examine(series: Series, view: int) -> tuple[int, Candidate]:
     """The regime's best split in this view, and the first of the OBJECTIONS to it. Needs 2·`min_size` samples."""
-    count = series.regime + 0
+    count = series.regime
     if view in (JUMP_VIEW, FLAP_VIEW):
         count = min(count, JUMP_IN_MIN_SIZES * series.min_size if view == JUMP_VIEW else 2 * _flap_length(series) + 2)
-    residuals = np.empty(count, np.float64)
+    residuals = scratch(count)
     for i in range(count):
         residuals[i] = residuals_of(series)[slot_of(series, count - 1 - i)]
     values = spread_signal(series, residuals) if view == SPREAD_VIEW else residuals
-    split, before, after = locate(values, _flap_length(series) if view == FLAP_VIEW else series.min_size + 0)
+    size = _flap_length(series) if view == FLAP_VIEW else series.min_size
+    before = baseline_median(series) if view == SHIFT_VIEW else median(values[:-size])
+    after = recent_median(series) if view in (SHIFT_VIEW, JUMP_VIEW) else median(values[-size:])
+    split, before, after = locate(values, size, before, after)
     objection, noise, error = _object_to_length(series, view, values, split, before, after), 0.0, 0.0
     if objection == SOUND:
         objection, noise, error = _object_to_size(series, view, values, split)
@@ -197,12 +201,14 @@ def spread_signal(series: Series, residuals: Floats) -> Floats:
 
 
 @shared_kernel
-def locate(values: Floats, min_size: int) -> tuple[int, float, float]:
-    """The split with the least absolute deviation, and the two medians. It may leave any number on either side."""
+def locate(values: Floats, min_size: int, before: float, after: float) -> tuple[int, float, float]:
+    """The split with the least absolute deviation, and its two medians. It may leave any number on either side.
+
+    The search starts from the given medians: of the last `min_size` values, and of those before them.
+    """
     split = len(values) - min_size
-    before, after = median(values[:split]), median(values[split:])
     for _ in range(3):
-        moved = least_deviation_split(values, before, after, np.int64(1))  # type: ignore[arg-type]
+        moved = least_deviation_split(values, before, after, 1)
         if moved == split or len(values) - moved < min_size:
             return moved, before, after
         split = moved

@@ -1,14 +1,18 @@
 """The last word on a candidate: the exact scan of its end of the window, and a permutation test."""
 
+import struct
 import zlib
 from typing import NamedTuple
 
 import numpy as np
 
-from edm.kernels.order_statistics import Floats
+from edm.kernels.intrinsics import scratch
+from edm.kernels.jit import kernel
+from edm.kernels.order_statistics import Floats, rank
 from edm.paper.methods import DEPTH, METHODS, Options
 from edm.paper.significance import PermutationTest
 from edm.stream.decide.evidence import Evidence
+from edm.stream.window.residuals import clip
 
 PERMUTATIONS = 199
 BASELINE_IN_LENGTHS = 4
@@ -29,11 +33,9 @@ def confirm(evidence: Evidence, values: Floats, min_size: int) -> Confirmation:
     baseline = min(evidence.split, BASELINE_IN_LENGTHS * length)
     low, high = sorted((candidate.before, candidate.after))
     reach = high - low + candidate.noise
-    values = np.minimum(np.maximum(values[-baseline - length :], low - reach), high + reach)
-    seed = zlib.crc32(evidence.times[-1:].astype("<i8").tobytes() + evidence.values[-1:].astype("<f8").tobytes())
-    if 3 * min(baseline, length) > max(baseline, length):
-        values = _ranks(values, seed)
-    values = (values - values.min()) / (np.ptp(values) or 1.0)
+    seed = zlib.crc32(struct.pack("<qd", evidence.times[-1], evidence.values[-1]))
+    balanced = 3 * min(baseline, length) > max(baseline, length)
+    values = _prepared(values[-baseline - length :], low - reach, high + reach, balanced, seed)
 
     size = min(min_size, baseline)
     block = max(min(int(evidence.correlation), length // FEWEST_BLOCKS), 1)
@@ -41,13 +43,25 @@ def confirm(evidence: Evidence, values: Floats, min_size: int) -> Confirmation:
     return Confirmation(best.statistic, PermutationTest(PERMUTATIONS, evidence.limits.level, seed, 1).p_value(trials))
 
 
-def _ranks(values: Floats, seed: int) -> Floats:
-    """Ranks, with ties in a scattered order.
+@kernel
+def _prepared(values: Floats, low: float, high: float, balanced: bool, seed: int) -> Floats:
+    """Clipped, and scaled to [0, 1]. Where the two sides are `balanced`, ranks, with ties in a scattered order.
 
     Shuffled medians of two clean levels in like shares flip from one level to the other, and so look as far apart as
     the real ones. Ranks have no gap to flip across.
     """
-    scattered = (np.arange(len(values)) + seed) * 2654435761 % 2**32
-    ranks = np.empty(len(values))
-    ranks[np.lexsort((scattered, values))] = np.arange(len(values))
-    return ranks
+    count, least, most = len(values), np.inf, -np.inf
+    prepared, scattered = np.empty(count, np.float64), scratch(count)
+    for i in range(count):
+        prepared[i], scattered[i] = clip(values[i], low, high), (i + seed) * 2654435761 % 2**32
+        least, most = min(least, prepared[i]), max(most, prepared[i])
+    if balanced:
+        places, _ = rank(scattered)
+        for i in range(count):
+            scattered[places[i]] = prepared[i]
+        (ranks, _), least, most = rank(scattered), 0.0, count - 1.0
+        for i in range(count):
+            prepared[i] = ranks[places[i]]
+    for i in range(count):
+        prepared[i] = (prepared[i] - least) / (most - least if most > least else 1.0)
+    return prepared

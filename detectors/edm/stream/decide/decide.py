@@ -13,21 +13,21 @@ from edm.stream.novelty.search import find_news
 from edm.stream.policy import Policy
 from edm.stream.results import LiveBreakout
 from edm.stream.state import recent_breakouts
-from edm.stream.state.layout import RAMP, SHIFT, SPREAD, Row
+from edm.stream.state.layout import RAMP, SHIFT, SPREAD, Series
 from edm.stream.thresholds import Thresholds
 from edm.stream.window.residuals import set_slope
 
 
-def decide(row: Row, policy: Policy, limits: Thresholds, candidate: Candidate, news: News) -> LiveBreakout | None:
+def decide(series: Series, policy: Policy, limits: Thresholds, candidate: Candidate, news: News) -> LiveBreakout | None:
     """What to report: a new breakout, or an earlier one that has proved major. Either argument may be empty."""
     if candidate.split:
-        evidence = Evidence.gather(row, policy, limits, candidate)
+        evidence = Evidence.gather(series, policy, limits, candidate)
         evidence.series.until_exam[candidate.view] = min(evidence.length // 4, policy.min_size)
         verdict = weigh(evidence)
         if isinstance(verdict, Confirmation):
             return _accept(evidence, verdict)
         _learn(evidence, verdict)
-    return follow_up(row, policy, limits, news) if news.test else None
+    return follow_up(series, policy, limits, news) if news.test else None
 
 
 def weigh(evidence: Evidence) -> Held | Confirmation:

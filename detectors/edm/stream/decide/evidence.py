@@ -1,22 +1,24 @@
-"""A candidate and its regime, laid out for judging. Candidates are rare, so from here on the code is plain NumPy."""
+"""A candidate and its regime, laid out for judging. Candidates are rare, so plain Python decides on them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from edm.kernels.order_statistics import Floats, median
 from edm.stream.decide.candidates import SPREAD_VIEW, Candidate
-from edm.stream.decide.shapes import Ramp, cost_of, fit_ramp
+from edm.stream.decide.shapes import Ramp, fit_ramp, step_cost
 from edm.stream.model.robust import median_distance
 from edm.stream.model.yardsticks import LEVEL_ERROR
 from edm.stream.policy import Policy
 from edm.stream.state import units
-from edm.stream.state.layout import Row, Series, Times, record, window
+from edm.stream.state.layout import Series, Times, window
 from edm.stream.thresholds import Thresholds
-from edm.stream.window.residuals import regime_residuals
+from edm.stream.window.residuals import regime_residuals, with_model
+
+Value = TypeVar("Value")
 
 
 class Held(NamedTuple):
@@ -46,7 +48,18 @@ class Finding(NamedTuple):
     """Whether it was placed on the hourly medians."""
 
 
-@dataclass(frozen=True)
+class _Once(Generic[Value]):
+    """As `functools.cached_property`, whose lock would make the threads of all banks wait for each other."""
+
+    def __init__(self, work_out: Callable[[Any], Value]) -> None:
+        self.work_out = work_out
+
+    def __get__(self, evidence: Any, _: Any) -> Value:
+        value = vars(evidence)[self.work_out.__name__] = self.work_out(evidence)
+        return value
+
+
+@dataclass
 class Evidence:
     """The samples that were examined, oldest first, and the candidate among them. It changes nothing in the series."""
 
@@ -58,37 +71,24 @@ class Evidence:
     residuals: Floats
     candidate: Candidate
 
-    @classmethod
-    def gather(cls, row: Row, policy: Policy, limits: Thresholds, candidate: Candidate) -> Self:
-        series, (times, values) = record(row), window(row)
-        residuals = regime_residuals(series)[-candidate.samples :]
-        count = len(residuals)
-        return cls(series, policy, limits, times[-count:], values[-count:], residuals, candidate)
-
-    @property
-    def min_size(self) -> int:
-        return min(int(self.policy.min_size), self.length)
-
-    @property
-    def split(self) -> int:
-        return self.candidate.split
-
-    @property
-    def length(self) -> int:
+    def __post_init__(self) -> None:
+        self.split, self.change = self.candidate.split, self.candidate.after - self.candidate.before
+        self.length = len(self.times) - self.split
         """How many samples the change has lasted."""
-        return len(self.times) - self.split
+        self.min_size = min(int(self.policy.min_size), self.length)
 
-    @property
-    def change(self) -> float:
-        return self.candidate.after - self.candidate.before
+    @classmethod
+    def gather(cls, series: Series, policy: Policy, limits: Thresholds, candidate: Candidate) -> Self:
+        residuals = regime_residuals(series)[-candidate.samples :]
+        return cls(series, policy, limits, *window(series, len(residuals)), residuals, candidate)
 
-    @property
+    @_Once
     def correlation(self) -> float:
         """How many of its samples are worth one independent sample."""
         independent = LEVEL_ERROR * self.candidate.noise * math.sqrt(1 / self.split + 1 / self.length)
         return min(max(self.candidate.error / independent, 1.0) ** 2, self.min_size) if independent else 1.0
 
-    @cached_property
+    @_Once
     def margin(self) -> float:
         """By how much one fit must beat another to be believed."""
         noise = max(self.candidate.noise, self.series.resolution)
@@ -98,40 +98,44 @@ class Evidence:
         """How far the median of `values` moves at the split."""
         return median(values[self.split :]) - median(values[: self.split])
 
-    @cached_property
+    @_Once
     def clipped(self) -> Floats:
         """The residuals with their spikes cut short, so that sums of deviations keep their precision."""
         reach = 10 * (abs(self.change) + self.candidate.noise)
         return np.minimum(np.maximum(self.residuals, self.candidate.before - reach), self.candidate.before + reach)
 
-    @cached_property
-    def step_cost(self) -> float:
-        return cost_of(self.clipped, self.split, self.split, self.candidate.before, self.candidate.after)
+    @_Once
+    def levels(self) -> Floats:
+        return with_model(self.series, self.times, self.residuals)
 
-    @cached_property
+    @_Once
+    def step_cost(self) -> float:
+        return step_cost(self.clipped, self.split, self.candidate.before, self.candidate.after)
+
+    @_Once
     def ramp(self) -> Ramp:
         return fit_ramp(self.clipped, self.split, self.min_size // 2)
 
-    @property
+    @_Once
     def best_cost(self) -> float:
         return min(self.step_cost, self.ramp.cost)
 
-    @property
+    @_Once
     def gradual(self) -> bool:
         """Whether it is clearly a ramp."""
         return self.ramp.cost + self.margin < self.step_cost
 
-    @property
+    @_Once
     def abrupt(self) -> bool:
         """Whether it is clearly a step."""
         return self.step_cost + self.margin <= self.ramp.cost
 
-    @property
+    @_Once
     def ramp_ends(self) -> tuple[int, int]:
         """Where the old level ends, and where enough of the new begins to measure it."""
         return self.ramp.start, min(self.ramp.end, len(self.times) - self.min_size // 3)
 
-    @property
+    @_Once
     def onset(self) -> int:
         """The first sample at which the ramp has risen out of the noise, by half of it."""
         ramp = self.ramp
@@ -139,17 +143,17 @@ class Evidence:
         noise = median_distance(self.residuals[: max(ramp.start, self.min_size // 2)])
         return min(ramp.start + int(min(noise / 2 / rise, ramp.end) if rise else 0), self.split)
 
-    @cached_property
+    @_Once
     def spreads(self) -> tuple[float, float]:
         """The median distance between residuals, on each side."""
         return median_distance(self.residuals[: self.split]), median_distance(self.residuals[self.split :])
 
-    @property
+    @_Once
     def spread_ratio(self) -> float:
         before, after = self.spreads
         return after / before if before else math.inf
 
-    @cached_property
+    @_Once
     def figures(self) -> tuple[float, float]:
         """`before` and `after`, as an event would give them."""
         if self.candidate.view == SPREAD_VIEW:
@@ -164,7 +168,9 @@ class Evidence:
         if not ((series.cycle_hours or series.slope) if modelled is None else modelled):
             return median(self.values[:old_end]), after
         change = median(self.residuals[new_start:]) - median(self.residuals[:old_end])
-        before, lowest = units.moved(series, after, -change), float(self.values.min())
+        before = units.moved(series, after, -change)
         before = 0.0 if units.is_rounding(after - before, after, exact=False) else before
         # The model knows no floor, and may expect less than nothing.
-        return (lowest if lowest < after else 0.0) if before < 0 <= lowest else before, after
+        if before < 0 and (lowest := float(self.values.min())) >= 0:
+            before = lowest if lowest < after else 0.0
+        return before, after

@@ -2,24 +2,25 @@
 
 from edm.stream.decide import severity
 from edm.stream.decide.evidence import Finding
-from edm.stream.decide.placement import FEWEST_HOURS, find_split, measure
+from edm.stream.decide.placement import find_split, measure
 from edm.stream.decide.report import announce, escalate, remember
 from edm.stream.decide.restart import restart
+from edm.stream.decide.rises import FEWEST_HOURS
 from edm.stream.novelty.news import DURATION, LASTED, NOTHING, RETURN, ZEROS, News, reach_of
 from edm.stream.policy import Policy
 from edm.stream.results import LiveBreakout
 from edm.stream.state import recent_breakouts
 from edm.stream.state.formats import HOURS_A_DAY
-from edm.stream.state.layout import RAMP, SPREAD, Row, Series, record, time_at, window
+from edm.stream.state.layout import RAMP, SPREAD, Series, time_at, window
 from edm.stream.state.recent_breakouts import RecentBreakout
 from edm.stream.thresholds import Thresholds
 
 
-def follow_up(row: Row, policy: Policy, limits: Thresholds, news: News) -> LiveBreakout | None:
+def follow_up(series: Series, policy: Policy, limits: Thresholds, news: News) -> LiveBreakout | None:
     """News that cannot be placed yet comes again at the next look."""
-    series, finding = record(row), None
+    finding = None
     if not (known := its_breakout(series, news)) or known.is_recovery:
-        if not (evidence := find_split(row, policy, limits, news)):
+        if not (evidence := find_split(series, policy, limits, news)):
             return None
         finding = measure(evidence, news)
         if news.test == DURATION and (finding is None or finding.kind == RAMP):
@@ -38,7 +39,7 @@ def follow_up(row: Row, policy: Policy, limits: Thresholds, news: News) -> LiveB
     undone = recent_breakouts.latest_of_level(series) if news.test == RETURN else None
     recent_breakouts.absorb(series, finding.time, news.up)
     breakout = remember(series, policy, finding, undone)
-    if (lasted := int((window(row)[0] >= finding.time).sum())) < series.regime:
+    if (lasted := int((window(series, series.filled)[0] >= finding.time).sum())) < series.regime:
         restart(series, lasted, ramp=breakout.change if finding.kind == RAMP and not finding.slow else 0.0)
     return announce(series, policy, breakout, undone, None if undone else news)
 

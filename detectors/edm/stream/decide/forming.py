@@ -17,7 +17,7 @@ from edm.stream.decide.evidence import Evidence, Held
 from edm.stream.model.robust import noise_of
 from edm.stream.model.yardsticks import strictness
 from edm.stream.policy import Policy
-from edm.stream.state.layout import Row, record
+from edm.stream.state.layout import Series
 from edm.stream.thresholds import Thresholds
 from edm.stream.window.residuals import regime_residuals
 
@@ -27,17 +27,16 @@ PLAIN_TO_SEE = 3.0
 """In noises: so few samples stray less by chance."""
 
 
-def forming(row: Row, policy: Policy, limits: Thresholds) -> str | None:
+def forming(series: Series, policy: Policy, limits: Thresholds) -> str | None:
     """Needs an indexed regime of 2·`min_size` samples."""
-    series = record(row)
     objection, candidate = examine(series, SHIFT_VIEW)
     residuals = regime_residuals(series)
     least = strictness(series) * limits.least_shift
     if objection in (TOO_SHORT, TOO_OLD, OVER) or abs(candidate.after - candidate.before) <= least * series.noise:
-        split, before, after = locate(residuals, FEWEST)
+        split, before, after = locate(residuals, FEWEST, median(residuals[:-FEWEST]), median(residuals[-FEWEST:]))
         candidate = Candidate(SHIFT_VIEW, len(residuals), split, before, after, 0.0, 0.0)
         objection, least = TOO_SHORT, PLAIN_TO_SEE
-    evidence = Evidence.gather(row, policy, limits, candidate)
+    evidence = Evidence.gather(series, policy, limits, candidate)
     length, gap = evidence.length, abs(median(residuals[-FEWEST:]) - candidate.before)
     if objection == TOO_SHORT and length >= 2 * policy.min_size:
         return None  # The exam has seen this split, and it is no longer forming.

@@ -5,34 +5,35 @@ from dataclasses import replace
 
 import numpy as np
 
+from edm.kernels.intrinsics import scratch
+from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, median
 from edm.paper.methods import Options, edm_x
 from edm.stream.decide.candidates import SHIFT_VIEW, Candidate
 from edm.stream.decide.confirm import confirm
 from edm.stream.decide.evidence import Evidence, Finding
+from edm.stream.decide.rises import FEWEST_HOURS, is_habitual, last_rise, lasting_rise, shares_of
 from edm.stream.model.history import hourly_medians
 from edm.stream.model.robust import noise_of, rank_score
 from edm.stream.novelty.news import RETURN, TIME_OF_DAY, ZEROS, News, reach_of
 from edm.stream.policy import Policy
 from edm.stream.state import recent_breakouts, units
 from edm.stream.state.formats import HOURS_A_DAY, PRECEDENT_HOURS
-from edm.stream.state.layout import RAMP, SHIFT, Row, Series, Times, record, window
+from edm.stream.state.layout import RAMP, SHIFT, Series, Times, window
 from edm.stream.thresholds import Thresholds
 from edm.stream.window.residuals import cycle_over, scaled_over
 
-FEWEST_HOURS = 6
 
-
-def find_split(row: Row, policy: Policy, limits: Thresholds, news: News) -> Evidence | None:
+def find_split(series: Series, policy: Policy, limits: Thresholds, news: News) -> Evidence | None:
     """The window, or for slow news the hourly medians, split where the new level began. None until it has lasted."""
-    series, sign = record(row), 1 if news.up else -1
+    sign = 1 if news.up else -1
     shortest = FEWEST_HOURS if news.lag else int(policy.min_size)
     if news.lag:
         times, values, past = _hours(series, news.lag)
         times, values, signal = times[-4 * news.lag :], values[-4 * news.lag :], past[-4 * news.lag :]
         earliest = int(times[-1]) - 2 * news.lag * series.hour_length
     else:
-        times, values = window(row)
+        times, values = window(series, series.filled)
         signal, earliest = scaled_over(series, values), 0 if news.test == ZEROS else reach_of(series)
         signal -= cycle_over(series, times) if series.cycle_hours else 0.0
     last = recent_breakouts.latest_of_level(series)
@@ -41,25 +42,27 @@ def find_split(row: Row, policy: Policy, limits: Thresholds, news: News) -> Evid
     # A day's change may have flapped, but is not placed across a return that the hours do not show yet.
     if last and (not news.lag or ((last.change > 0) != news.up and last.time >= times[-shortest // 2])):
         earliest = max(earliest, last.time + 1)
-    first = max(int(np.searchsorted(times, earliest)), shortest // 2)
+    first = max(int(times.searchsorted(earliest)), shortest // 2)
     if len(times) - first < shortest:
         return None
 
     if news.test == ZEROS:
         split = len(times) - series.zeros
     elif news.lag or news.test == TIME_OF_DAY:
-        ratios, daily = sign * _as_ratios(series, values, signal, first), news.lag == HOURS_A_DAY
-        split = _last_rise(_shares(ratios, *_levels(ratios, first, shortest, daily)), first, shortest, limits)
+        unsigned, daily = _as_ratios(series, values, signal, first), news.lag == HOURS_A_DAY
+        ratios = sign * unsigned
+        levels = _levels(ratios, first, shortest, daily)
+        split = last_rise(shares_of(ratios, *levels), first, shortest, limits.slack)
         if news.lag and news.test != RETURN and split <= len(times) - shortest:
-            levels = _levels(sign * signal, first, shortest, daily)
-            if _habitual(sign * past, len(times) - split, *levels, limits):
+            levels = levels if unsigned is signal else _levels(sign * signal, first, shortest, daily)
+            if is_habitual(series, shares_of(sign * past, *levels), len(times) - split):
                 return None
     else:
-        split = _lasting_rise(sign * values, first, shortest, sign * news.edge, sign * news.level, limits)
+        split = lasting_rise(sign * values, first, shortest, sign * news.edge, sign * news.level, limits.slack)
     if not first <= split <= len(times) - shortest:
         return None
     # What came before the last breakout is no baseline for this one.
-    start = min(int(np.searchsorted(times, last.time)), max(split - shortest, 0)) if last else 0
+    start = min(int(times.searchsorted(last.time)), max(split - shortest, 0)) if last else 0
     times, values, signal, split = times[start:], values[start:], signal[start:], split - start
     return Evidence(series, policy, limits, times, values, signal, _candidate(signal, split))
 
@@ -98,7 +101,7 @@ def measure(evidence: Evidence, news: News) -> Finding | None:
     clean = news.lag and gradual and abs(ramp.high - ramp.low) > limits.clean_ramp * ramp.cost / len(values)
     time = int(evidence.times[evidence.onset if clean else split])
     if by_value and not sparse:  # Spikes beyond either level are no evidence, and would drown the test.
-        signal = _shares(sign * values, sign * median(values[:split]), sign * median(values[split:]))
+        signal = shares_of(sign * values, sign * median(values[:split]), sign * median(values[split:]))
         evidence = replace(evidence, residuals=signal, candidate=_candidate(signal, split))
     tested = confirm(evidence, evidence.residuals, max(2 * min(split, evidence.length) // 3, evidence.min_size))
     return Finding(RAMP if gradual else SHIFT, time, before, after, *tested, news.lag > 0)
@@ -126,15 +129,27 @@ def _hours(series: Series, lag: int) -> tuple[Times, Floats, Floats]:
     """The last days' hourly medians, and the same scaled and without their cycle."""
     times, values = hourly_medians(series)
     times, values = times[-PRECEDENT_HOURS - 2 * lag :], values[-PRECEDENT_HOURS - 2 * lag :]
-    levels, hours = scaled_over(series, values), (times - times[-1]) // series.hour_length
-    earlier = hours <= -2 * lag
+    levels = scaled_over(series, values)
     if series.cycle_hours > HOURS_A_DAY:
         levels -= cycle_over(series, times)
-    elif earlier.sum() >= 3 * HOURS_A_DAY:  # A daily profile may have taken in part of a slow change.
-        for hour in range(HOURS_A_DAY):
-            same = hours % HOURS_A_DAY == hour
-            levels[same] -= median(levels[same & earlier] if (same & earlier).any() else levels[earlier])
+    else:  # A daily profile may have taken in part of a slow change.
+        less_earlier_days(levels, (times - times[-1]) // series.hour_length, 2 * lag)
     return times, values, levels
+
+
+@kernel
+def less_earlier_days(levels: Floats, hours: Times, skipped: int) -> None:
+    """Take from each level that of its hour of the day before the last `skipped` hours, if three days show it."""
+    earlier, of_day, same = 0, scratch(len(levels)), scratch(len(levels))
+    for i in range(len(levels)):
+        earlier, of_day[i] = earlier + (hours[i] <= -skipped), hours[i] % HOURS_A_DAY
+    for hour in range(HOURS_A_DAY if earlier >= 3 * HOURS_A_DAY else 0):
+        count = 0
+        for i in range(earlier):
+            same[np.uint64(count)], count = levels[i], count + (of_day[i] == hour)
+        usual = median(same[:count] if count else levels[:earlier])
+        for i in range(len(levels)):
+            levels[i] -= usual if of_day[i] == hour else 0.0
 
 
 def _as_ratios(series: Series, values: Floats, signal: Floats, first: int) -> Floats:
@@ -152,51 +167,3 @@ def _levels(signal: Floats, first: int, shortest: int, daily: bool) -> tuple[flo
     # Of two changes, the later is the news: the day before was no news yet.
     yesterday = median(signal[-2 * HOURS_A_DAY : -HOURS_A_DAY]) if daily and len(signal) > HOURS_A_DAY else before
     return yesterday if before < yesterday < after else before, after
-
-
-def _shares(signal: Floats, before: float, after: float) -> Floats:
-    """How far each value is on the way from one level to a higher one, from 0 to 1."""
-    way = after / 2 - before / 2
-    return (np.clip(signal, before, after) / 2 - before / 2) / way if way > 0 else np.zeros(len(signal))
-
-
-def _last_rise(shares: Floats, first: int, shortest: int, limits: Thresholds) -> int:
-    """The split with the least absolute deviation. Of those that do about as well, the last."""
-    if not shares.any():
-        return first
-    # Where values only get commoner or rarer, the line between old and new is not at a half.
-    middle = (shares[:first].mean() + shares[-shortest:].mean()) / 2
-    costs = np.cumsum(shares - middle)[first - 1 :]
-    best = first + int(np.argmin(costs))
-    scatter = np.abs(shares - (np.arange(len(shares)) >= best)).mean()
-    late = first + int(np.flatnonzero(costs <= costs.min() + limits.slack * scatter)[-1])
-    return max(best, min(late, len(shares) - shortest))
-
-
-def _lasting_rise(values: Floats, first: int, shortest: int, edge: float, level: float, limits: Thresholds) -> int:
-    """The same, or the end where the rise may be one spike with a few stray samples beside it."""
-    shares = _shares(values, edge, level)
-    split = _last_rise(shares, first, shortest, limits)
-    if split < len(values) and (reached := median(values[split:])) > level:
-        shares = _shares(values, edge, reached)
-        split = _last_rise(shares, first, shortest, limits)
-    new = shares[split:]
-    if len(new) < shortest:
-        return len(values)
-    rest = (new.sum() - np.convolve(new, np.ones(shortest - 1), "valid").max()) / (len(new) - shortest + 1)
-    return (
-        split
-        if rest > (shares[:split].mean() + new.mean()) / 2 - (new.mean() - shares[:split].mean()) / 4
-        else len(values)
-    )
-
-
-def _habitual(past: Floats, length: int, before: float, after: float, limits: Thresholds) -> bool:
-    """Whether the hours have often stayed at about this level for about this long."""
-    shares = _shares(past, before, after)
-    there = shares[: len(past) - length] >= limits.daily_like_size
-    starts, ends = np.flatnonzero(np.diff(there, prepend=False, append=False)).reshape(-1, 2).T
-    back = np.flatnonzero(np.maximum(shares[1:], shares[:-1]) <= 1 - limits.daily_like_size)
-    unbroken = max(min(len(past) - 2 - back.max(initial=0), length), FEWEST_HOURS)
-    like = (ends - starts) / limits.daily_like_length
-    return bool(np.sum(like >= length) >= limits.habit or np.sum(like >= unbroken) >= limits.flaps)

@@ -40,7 +40,7 @@ def restart(series: Series, length: int, ramp: float = 0.0, burst: Sequence[floa
     for offset in (*burst, 0.0) if burst else ():
         wander.note(series, offset, 0)
     # A ramp that outlasts the window is a trend.
-    series.ramping = int(np.sign(ramp)) * (series.capacity // min_size)
+    series.ramping = ((ramp > 0) - (ramp < 0)) * (series.capacity // min_size)
     series.regime, series.indexed = length, False
     refit(series)
 

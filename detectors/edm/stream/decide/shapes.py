@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edm.kernels.jit import kernel
+from edm.kernels.intrinsics import scratch
+from edm.kernels.jit import kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, median, prefix_medians, rank
 
 GRID = 24
-"""Where a ramp starts and ends is sought among this many places each."""
+"""Where a ramp starts and ends is sought among this many places each, or up to twice as many."""
 
 
 class Ramp(NamedTuple):
@@ -22,11 +23,11 @@ class Ramp(NamedTuple):
 
 
 @kernel
-def cost_of(values: Floats, start: int, end: int, low: float, high: float) -> float:
-    """The total absolute deviation from a ramp. One that starts where it ends is a step."""
-    total, rise = 0.0, (high - low) / (end - start + 1)
+def step_cost(values: Floats, split: int, before: float, after: float) -> float:
+    """The total absolute deviation from a step."""
+    total, after = 0.0, before + (after - before)
     for i in range(len(values)):
-        total += abs(values[i] - (low + rise * min(max(i - start + 1, 0), end - start + 1)))
+        total += abs(values[i] - (before if i < split else after))
     return total
 
 
@@ -36,42 +37,63 @@ def fit_ramp(values: Floats, split: int, shortest: int) -> Ramp:
     count = len(values)
     reach = 2 * (count - split) + shortest
     stride, end_stride = max(reach // GRID, 1), max((count - split) // (GRID // 2), 1)
-    starts = np.arange(split, max(split - reach, 0) - 1, -stride)
+    across, down = min(reach, split) // stride + 1, (count - split - 1) // end_stride + 1
+    starts, lengths, lows = scratch(across * down), scratch(across * down), scratch(across * down)
+    highs, costs, medians = scratch(across * down), scratch(across * down), scratch(count + 1)
     ranks, ordered = rank(values)
-    lows, leads = np.empty(count + 1, np.float64), np.empty(len(starts), np.float64)
-    prefix_medians(ranks, ordered, lows)
-    for i in range(len(starts)):
-        lows[starts[i]] = lows[max(starts[i], 3)]
-        leads[i] = cost_of(values[: starts[i]], count, count, lows[starts[i]], 0.0)
-    best = Ramp(split, split, 0.0, 0.0, np.inf)
-    for end in range(count - 1, split - 1, -end_stride):
+    prefix_medians(ranks, ordered, medians)
+    for row in range(down):
         # With no plateau yet, the last few samples give the height of the line at their middle.
+        end = count - 1 - row * end_stride
         tail = max(count - end, 5)
         top, middle = median(values[count - tail :]), count - (tail + 1) / 2
-        for i in range(len(starts)):
-            start, low = starts[i], lows[starts[i]]
-            if end - start >= shortest and middle >= start:
-                high = low + (top - low) * max((end - start + 1) / (middle - start + 1), 1.0)
-                cost, rise, at = leads[i], (high - low) / (end - start + 1), start
-                while at < count and cost < best.cost:
-                    cost, at = cost + abs(values[at] - (low + rise * (min(at, end) - start + 1))), at + 1
-                if cost < best.cost:
-                    best = Ramp(start, end, low, high, cost)
+        for column in range(across):
+            at, start = np.uint64(row * across + column), split - column * stride
+            starts[at], lengths[at], lows[at] = start, end - start + 1, medians[max(start, 3)]
+            highs[at] = lows[at] + (top - lows[at]) * max(lengths[at] / (middle - start + 1), 1.0)
+            costs[at] = 0.0 if end - start >= shortest and middle >= start else np.inf
+    flat = split - (across - 1) * stride  # Until the earliest start, every row costs what the first does.
+    _add_costs(values, 0, flat, starts[:across], lengths, lows, highs, costs)
+    for i in range(across, len(costs)):
+        costs[i] += costs[i % across]
+    _add_costs(values, flat, count, starts, lengths, lows, highs, costs)
+    best = Ramp(split, split, 0.0, 0.0, np.inf)
+    for i in range(len(costs)):
+        if costs[i] < best.cost:
+            best = Ramp(int(starts[i]), int(starts[i] + lengths[i]) - 1, lows[i], highs[i], costs[i])
     return best
 
 
+@kernel
+def _add_costs(
+    values: Floats, first: int, past: int, starts: Floats, lengths: Floats, lows: Floats, highs: Floats, costs: Floats
+) -> None:
+    """The absolute deviations from each ramp. Taken side by side, several are worked out at once."""
+    rises = scratch(len(starts))
+    for i in range(len(starts)):
+        rises[i] = (highs[i] - lows[i]) / lengths[i]
+    for at in range(first, past):
+        value = values[at]
+        for i in range(len(starts)):
+            costs[i] += abs(value - (lows[i] + rises[i] * min(max(at + 1 - starts[i], 0.0), lengths[i])))
+
+
+@kernel
 def fit_line(along: Floats, values: Floats) -> tuple[float, float]:
     """The slope and cost of Tukey's resistant line of `values` on `along`."""
-    order, third = np.argsort(along, kind="stable"), max(len(values) // 3, 1)
-    first, last = order[:third], order[-third:]
-    run = median(along[last]) - median(along[first])
-    slope, left = 0.0, values
-    for _ in range(2 if run > 0 else 0):
-        slope += (median(left[last]) - median(left[first])) / run
-        left = values - slope * along
+    (ranks, ordered), count, third = rank(along), len(values), max(len(values) // 3, 1)
+    run = median(ordered[-third:]) - median(ordered[:third])
+    slope, left = 0.0, scratch(count)
+    for turn in range(3):
+        for i in range(count):
+            left[ranks[i]] = values[i] - slope * along[i]
+        if turn < 2 and run > 0:
+            slope += (median(left[-third:]) - median(left[:third])) / run
     return slope, deviation(left)
 
 
+@shared_kernel
 def deviation(values: Floats) -> float:
     """The total absolute deviation from the median."""
-    return float(np.abs(values - median(values)).sum())
+    middle = median(values)
+    return step_cost(values, 0, middle, middle)

@@ -7,7 +7,7 @@ import numpy as np
 from edm.kernels.order_statistics import median
 from edm.stream.decide.evidence import Evidence, Held
 from edm.stream.decide.suppressors import under_the_rule
-from edm.stream.model.robust import ONE_SIGMA_TAIL, noise_of
+from edm.stream.model.robust import ONE_SIGMA_TAIL, noise_of, quantile
 from edm.stream.model.wander import noise_byte
 from edm.stream.state import recent_breakouts, units
 from edm.stream.state.formats import NOISE_MEMORY
@@ -24,10 +24,10 @@ def rounding_jitter(evidence: Evidence) -> Held | None:
 
 def one_sided(evidence: Evidence) -> Held | None:
     """Only one side of the median widened or narrowed."""
-    old, new = np.split(evidence.residuals, [evidence.split])
+    old, new = evidence.residuals[: evidence.split], evidence.residuals[evidence.split :]
     narrow, wide = (old, new) if evidence.spread_ratio > 1 else (new, old)
-    reach = (np.quantile(wide, (ONE_SIGMA_TAIL, 1 - ONE_SIGMA_TAIL)) - median(narrow)) * (-1, 1)
-    return Held("spikes have come or gone") if reach.min() <= evidence.limits.both_sides * noise_of(narrow) else None
+    reach = min(median(narrow) - quantile(wide, ONE_SIGMA_TAIL), quantile(wide, 1 - ONE_SIGMA_TAIL) - median(narrow))
+    return Held("spikes have come or gone") if reach <= evidence.limits.both_sides * noise_of(narrow) else None
 
 
 def noise_follows_cycle(evidence: Evidence) -> Held | None:

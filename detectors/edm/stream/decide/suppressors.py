@@ -39,8 +39,8 @@ def trend_over_gap(evidence: Evidence) -> Held | None:
     slope, split = evidence.series.slope, evidence.split
     if not slope:
         return None
-    intervals = np.diff(evidence.times).astype(np.float64)
-    gap = float(intervals[max(split - 4, 0) : split + 3].max())
+    intervals = (evidence.times[1:] - evidence.times[:-1]).astype(np.float64)
+    gap = max(intervals[max(split - 4, 0) : split + 3].tolist())
     guessed = gap > LONG_GAP * median(intervals) and abs(evidence.change) < evidence.limits.overrun * abs(slope) * gap
     return Held("its trend paused during a gap", restart=split) if guessed else None
 

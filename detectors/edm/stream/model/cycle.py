@@ -1,10 +1,10 @@
 """Daily and weekly cycles: used where the hour a period ago predicts this one better than other hours do."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, median
 from edm.stream.model.history import past_hours
@@ -13,7 +13,7 @@ from edm.stream.model.profile import set_profile
 from edm.stream.model.robust import noise_of
 from edm.stream.policy import DAY
 from edm.stream.state.formats import HISTORY_HOURS, HOURS_A_DAY, HOURS_A_WEEK
-from edm.stream.state.layout import LEARN_CYCLE, Series, slot_of, times_of
+from edm.stream.state.layout import LEARN_CYCLE, Series, time_at
 from edm.stream.window.residuals import clip, set_slope
 
 OFF_PHASE_LAGS = (5, 8, 12, 15)
@@ -34,13 +34,12 @@ CLOCK_ERROR = 0.65
 def fit_cycle(series: Series) -> bool:
     """Choose the cycle and work out its profile. Returns whether the residuals are no longer what they were."""
     series.fitted_hour = series.hour
-    had: int = series.cycle_hours + 0
+    had: int = series.cycle_hours
     if had and series.hour_length * HOURS_A_DAY == DAY:
         _follow_clocks(series)
     history = past_hours(series)
     series.cycle_hours, series.cycle_error = 0, 0.0
-    day: Any = np.int64(HOURS_A_DAY)  # Not literals, for each of which Numba would compile the kernels below anew.
-    week = 7 * day
+    day, week = HOURS_A_DAY, HOURS_A_WEEK
     learning = series.declared_hours == LEARN_CYCLE
     if len(history) < day + learning * day // 2:
         return had > 0
@@ -101,11 +100,15 @@ def _lasting_error(levels: Floats, period: int) -> float:
 @kernel
 def _error(history: Floats, levels: Floats, first: int, lag: int) -> tuple[float, int]:
     """How badly the hour `lag` earlier predicts each from `first` on, and over how many. Roots tame the outliers."""
-    total, count = 0.0, 0
-    for i in range(first, len(levels)):
-        gap = abs(levels[i] - levels[i - lag])
-        if not math.isnan(gap + history[i]):
-            total, count = total + math.sqrt(gap), count + 1
+    hours, now, earlier = history[first:], levels[first:], levels[first - lag :]
+    roots, total, count = scratch(len(now) + 1), 0.0, 0
+    for i in range(len(now)):  # Apart from their sum, several roots are taken at once.
+        gap = abs(now[i] - earlier[i])
+        known = not math.isnan(gap + hours[i])
+        roots[i], count = math.sqrt(gap) if known else 0.0, count + known
+    roots[len(now)] = 0.0
+    for i in range((len(now) + 1) // 2):  # In pairs, since each addition waits for the last.
+        total += roots[2 * i] + roots[2 * i + 1]
     return total / max(count, 1), count
 
 
@@ -142,6 +145,6 @@ def _follow_clocks(series: Series) -> None:
     for i in range(len(history) - since):
         source = min(max(i + best_move, 0), len(history) - 1)
         series.history[(series.hour - len(history) + i) % HISTORY_HOURS] = history[source]
-    times, changed = times_of(series), (series.hour - since + 1) * series.hour_length
-    while series.regime > series.min_size and times[slot_of(series, series.regime - 1)] < changed:
+    changed = (series.hour - since + 1) * series.hour_length
+    while series.regime > series.min_size and time_at(series, series.regime - 1) < changed:
         series.regime -= 1

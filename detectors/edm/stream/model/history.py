@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, median
 from edm.stream.state.formats import HISTORY_HOURS, PRECEDENT_HOURS, SAMPLES_AN_HOUR
-from edm.stream.state.layout import NO_LEVEL, Series, Times, slot_of, times_of, values_of
+from edm.stream.state.layout import NO_LEVEL, Series, Times, time_at, value_at
 from edm.stream.window.residuals import EARLY, hour_of, scaled, unscaled
 
 PHASE_MEMORY = 256
@@ -33,7 +34,7 @@ def remember(series: Series, time: int, level: float) -> None:
 def _close_hour(series: Series, next_hour: int) -> None:
     level = series.hour_samples[0] if series.hour_sample_count else np.nan
     if series.hour_sample_count > 1:  # A series sampled hourly comes here at every sample.
-        hour_samples = np.empty(series.hour_sample_count, np.float64)
+        hour_samples = scratch(series.hour_sample_count)
         for i in range(series.hour_sample_count):
             hour_samples[i] = series.hour_samples[i]
         level = median(hour_samples)
@@ -73,11 +74,10 @@ def hourly_medians(series: Series) -> tuple[Times, Floats]:
 @kernel
 def restart_history(series: Series) -> None:
     """Forget the history, and take it anew from the window."""
-    times, values = times_of(series), values_of(series)
-    series.hour = series.first_hour = series.fitted_hour = hour_of(series, times[slot_of(series, series.filled - 1)])[0]
+    series.hour = series.first_hour = series.fitted_hour = hour_of(series, time_at(series, series.filled - 1))[0]
     series.hour_sample_count = series.looks = 0
     samples, series.samples = series.samples, 0
     for age in range(series.filled - 1, -1, -1):
-        remember(series, times[slot_of(series, age)], scaled(series, values[slot_of(series, age)]))
+        remember(series, time_at(series, age), scaled(series, value_at(series, age)))
         series.samples += 1
     series.samples = samples

@@ -44,9 +44,10 @@ def levelled(series: Series, history: Floats, period: int, usual_slope: float) -
     levels, starts = _bridged(history), regime_starts(series, count)
     drifts, found = np.empty(count, np.float64), 0
     for regime in range(len(starts) - 1):
-        for i in range(starts[regime] + period, starts[regime + 1]):
-            drifts[found] = levels[i] - levels[i - period]
-            found += not math.isnan(drifts[found])
+        earlier, later = levels[starts[regime] :], levels[starts[regime] + period : starts[regime + 1]]
+        for i in range(len(later)):
+            drifts[np.uint64(found)] = later[i] - earlier[i]
+            found += not math.isnan(later[i] - earlier[i])
     noise = noise_of(drifts[:found]) if found >= FEWEST_HOURS_FOR_GAIN else math.inf
     slope = usual_slope
     if 2 * found >= period:
@@ -96,9 +97,11 @@ def _match_earlier(levels: Floats, start: int, end: int, period: int, noise: flo
         count = gather(levels, start + hour - period, period, votes)
         usual[hour] = median(votes[:count]) if count else np.nan
     old, new, found = np.empty(end - start, np.float64), np.empty(end - start, np.float64), 0
-    for i in range(start, end):
-        old[found], new[found] = usual[(i - start) % period], levels[i]
-        found += not math.isnan(old[found] + new[found])
+    for first in range(start, end, period):
+        some = levels[first:end]
+        for hour in range(min(period, len(some))):
+            old[np.uint64(found)], new[np.uint64(found)] = usual[hour], some[hour]
+            found += not math.isnan(usual[hour] + some[hour])
     if found == 0:
         return 1.0
     gain, offset = _gain_and_offset(old[:found], new[:found], noise)

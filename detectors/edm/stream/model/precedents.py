@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
+from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import median, select
 from edm.stream.state.formats import HISTORY_HOURS, LOOKS, PRECEDENT_HOURS
-from edm.stream.state.layout import NEWEST, NO_LEVEL, RAMP, SHIFT, Series, recent_breakouts_of, time_at, value_at
+from edm.stream.state.layout import NO_LEVEL, RAMP, SHIFT, Series, recent_breakouts_of, time_at, value_at
 from edm.stream.window.residuals import hour_of, unscaled
 
 BLOCKS_A_LOOK = 5
@@ -74,7 +75,7 @@ def look(series: Series) -> None:
     series.looks = min(series.looks + 1, LOOKS)
 
     size = min(look_size(series), max(series.regime, series.min_size))
-    above = below = level_at(series, NEWEST, size)
+    above = below = level_at(series, 0, size)
     series.look_times[0], series.look_levels[0] = series.newest, above
     lasted = series.newest - time_at(series, size - 1 if series.regime < look_size(series) else size // 2)
     for age in range(1, series.looks):
@@ -101,7 +102,7 @@ def _widen(series: Series, time: int, above: float, below: float) -> None:
 @kernel
 def level_at(series: Series, age: int, size: int) -> float:
     """The median of `size` samples, the newest of this age. Where that is 0, the mean that all but one block reach."""
-    values = np.empty(size, np.float64)
+    values = scratch(size)
     for i in range(size):
         values[i] = value_at(series, age + i)
     level = select(values, size // 2)
@@ -112,18 +113,33 @@ def level_at(series: Series, age: int, size: int) -> float:
         values[first] = 0.0
         for i in range(first * block, (first + 1) * block):
             values[first] += max(value_at(series, age + i), 0.0) / block
-    return select(values[:BLOCKS_A_LOOK], np.int64(1))  # type: ignore[arg-type]
+    return select(values[:BLOCKS_A_LOOK], 1)
+
+
+@inline_kernel
+def day_level(series: Series, hours_ago: int, day: int) -> float:
+    """The median of the hourly medians of the day that ended then, or NaN where over a quarter of it is missing."""
+    return unscaled(series, scaled_day_level(series, hours_ago, day, math.inf, -math.inf))
 
 
 @kernel
-def day_level(series: Series, hours_ago: int, day: int) -> float:
-    """The median of the hourly medians of the day that ended then, or NaN where over a quarter of it is missing."""
-    levels, count = np.empty(day, np.float64), 0
-    if hours_ago + day <= series.hour - series.first_hour:
-        for hour in range(series.hour - hours_ago - day, series.hour - hours_ago):
-            levels[count] = series.history[hour % HISTORY_HOURS]
-            count += not math.isnan(levels[count])
-    return unscaled(series, median(levels[:count])) if 4 * count >= 3 * day else math.nan
+def scaled_day_level(series: Series, hours_ago: int, day: int, low: float, high: float) -> float:
+    """The same in the series' scale, or just `low` where that lies from `low` to `high`, which is quicker to tell."""
+    if hours_ago + day > series.hour - series.first_hour:
+        return math.nan
+    at = (series.hour - hours_ago - day) % HISTORY_HOURS
+    unwrapped, levels = series.history[at : at + day], scratch(day)
+    count = under = over = 0
+    for i in range(len(unwrapped) * (low <= high)):
+        count += not math.isnan(unwrapped[i])
+        under, over = under + (unwrapped[i] < low), over + (unwrapped[i] > high)
+    if len(unwrapped) == day and 4 * count >= 3 * day and 2 * max(under, over) < count:
+        return low
+    count = 0
+    for _ in range(day):
+        levels[np.uint64(count)] = level = series.history[np.uint64(at)]
+        at, count = at + 1 if at + 1 < HISTORY_HOURS else 0, count + (not math.isnan(level))
+    return median(levels[:count]) if 4 * count >= 3 * day else math.nan
 
 
 @inline_kernel

@@ -7,7 +7,7 @@ import numpy as np
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, median
 from edm.stream.state.formats import HOURS_A_DAY
-from edm.stream.state.layout import Series, slot_of, times_of
+from edm.stream.state.layout import Series, time_at
 from edm.stream.window.residuals import LARGEST, clip, hour_of
 
 PERIODS_IN_PROFILE = 7
@@ -18,7 +18,7 @@ NEIGHBOURS = 2
 def set_profile(series: Series, levels: Floats, period: int, gain: float) -> bool:
     """The median of each hour over the last periods. Returns False where no hour is known."""
     # The newest hours may hold a breakout that is not confirmed yet.
-    unsure, _ = hour_of(series, times_of(series)[slot_of(series, min(2 * series.min_size, series.filled - 1))])
+    unsure, _ = hour_of(series, time_at(series, min(2 * series.min_size, series.filled - 1)))
     end = max(len(levels) - (series.hour - unsure), period)
     settled, votes = levels[:end], np.empty(8 * PERIODS_IN_PROFILE, np.float64)
     known = -1

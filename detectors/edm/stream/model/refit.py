@@ -8,7 +8,7 @@ from edm.stream.model.scale import SLACK, reframe
 from edm.stream.model.trend import better_slope
 from edm.stream.model.yardsticks import level_differs, smallest_changes
 from edm.stream.state.formats import HISTORY_HOURS, HOURS_A_WEEK
-from edm.stream.state.layout import NEWEST, SPREAD, Series, recent_breakouts_of, slot_of, time_at, times_of, values_of
+from edm.stream.state.layout import SPREAD, Series, recent_breakouts_of, time_at, value_at
 from edm.stream.window.residuals import clip, regime_residuals, scaled, set_slope
 from edm.stream.window.sliding import GRAINS_A_NOISE, LEAVES_AN_OCTAVE, baseline_median, leaf_of, recent_median, reindex
 
@@ -40,11 +40,11 @@ def remodel(series: Series) -> bool:
     """Update the scale, cycle, trend, level and noise. Returns whether the notes of wander are of another model."""
     if series.ramping and series.indexed and series.regime >= 2 * series.min_size:
         _trail_ramp(series)
-    newest = scaled(series, values_of(series)[slot_of(series, NEWEST)])
+    newest = scaled(series, value_at(series, 0))
     well_scaled = 1 / SLACK < series.noise < SLACK and abs(newest) < SLACK * series.noise
     if (_is_young(series) or not well_scaled) and reframe(series):
         series.indexed = False
-    residuals, outdated, had_cycle = regime_residuals(series), False, series.cycle_hours + 0
+    residuals, outdated, had_cycle = regime_residuals(series), False, series.cycle_hours
     series.noise = noise_of(residuals)
 
     if series.declared_hours != 0 and _fit_due(series) and not _would_absorb(series) and fit_cycle(series):
@@ -126,7 +126,7 @@ def _trail_ramp(series: Series) -> None:
 def _fit_due(series: Series) -> bool:
     wait = clip(NEW_SHARE * (series.hour - series.first_hour), HOURS_BETWEEN_FITS[0], HOURS_BETWEEN_FITS[1])
     if series.hour - series.first_hour > HISTORY_HOURS:  # With few samples an hour, a fit is dear and learns little.
-        span = (series.newest - times_of(series)[slot_of(series, series.filled - 1)]) / series.hour_length
+        span = (series.newest - time_at(series, series.filled - 1)) / series.hour_length
         wait = max(wait, min(span, NEW_SHARE * (series.hour - series.first_hour)))
     last = recent_breakouts_of(series)[0]
     if last.kind != 0 and series.newest - last.time < RESHAPING_HOURS * series.hour_length:
@@ -149,6 +149,6 @@ def _resolution(series: Series) -> float:
     lowest = highest = series.profile[0] if series.cycle_hours else 0.0
     for hour in range(series.cycle_hours):
         lowest, highest = min(lowest, series.profile[hour]), max(highest, series.profile[hour])
-    span = series.newest - times_of(series)[slot_of(series, min(series.filled - 1, 2 * series.min_size))]
+    span = series.newest - time_at(series, min(series.filled - 1, 2 * series.min_size))
     rounding = ROUNDING * abs(series.origin) / series.unit if series.unit else 0.0
     return rounding + MODEL_ERROR * (highest - lowest + abs(series.slope) * span)  # type: ignore[no-any-return]

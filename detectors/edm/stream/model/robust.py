@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edm.kernels.jit import kernel, shared_kernel
-from edm.kernels.order_statistics import Floats, median, rank, select
+from edm.kernels.order_statistics import Floats, median, neighbours, rank, select
 
 ONE_SIGMA_TAIL = 0.16
 REACH = 1.5
@@ -29,13 +29,8 @@ def level_of(values: Floats, noise: float) -> float:
 @shared_kernel
 def noise_of(values: Floats) -> float:
     """Half the range of the middle 68%. For normal noise that is σ, and unlike the MAD it is seldom 0 on counts."""
-    copy = np.empty(len(values), np.float64)
-    for i in range(len(values)):
-        copy[i] = values[i]
     low = int(ONE_SIGMA_TAIL * len(values))
-    high = len(values) - 1 - low
-    top = select(copy, high)
-    return (top - select(copy[: high + 1], low)) / 2
+    return (select(values, len(values) - 1 - low) - select(values, low)) / 2
 
 
 @shared_kernel
@@ -57,8 +52,21 @@ def rank_score(values: Floats, split: int) -> float:
     return total / math.sqrt(squares * split * (count - split) / (count * (count - 1))) if squares else 0.0
 
 
+@kernel
 def median_distance(values: Floats) -> float:
     """The median distance between two of the values: the paper's measure of spread."""
-    some = values[:: -(-len(values) // MOST_PAIRED)] / 2 if len(values) > 1 else np.zeros(2)
-    distances = np.abs(some[:, None] - some)
-    return 2 * median(distances[~np.tri(len(some), dtype=bool)])
+    if len(values) < 2:
+        return 0.0
+    stride, count = -(-len(values) // MOST_PAIRED), 0
+    distances = np.empty(MOST_PAIRED * MOST_PAIRED // 2, np.float64)
+    for first in range(0, len(values), stride):
+        for second in range(0, first, stride):
+            distances[count], count = abs(values[first] / 2 - values[second] / 2), count + 1
+    return 2 * median(distances[:count])
+
+
+def quantile(values: Floats, share: float) -> float:
+    """As NumPy's, of two or more values, for a share under 1."""
+    place, rest = divmod(share * (len(values) - 1), 1)
+    lower, upper = neighbours(values, int(place) + 1)
+    return lower + (upper - lower) * rest

@@ -5,7 +5,7 @@ import numpy as np
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import median
 from edm.stream.state.formats import BLOCKS, HISTORY_HOURS, HOURS_A_WEEK, NOISE_MEMORY, SAMPLES_AN_HOUR
-from edm.stream.state.layout import NO_NOISE, Series, slot_of, values_of
+from edm.stream.state.layout import NO_NOISE, Series, value_at
 from edm.stream.window.residuals import LARGEST, clip, transformed
 
 SLACK = 1e3
@@ -17,7 +17,7 @@ def reframe(series: Series) -> bool:
     """Move the origin and unit to the regime's median and scatter, if they are far off. Returns whether it did."""
     values = np.empty(series.regime, np.float64)
     for age in range(series.regime):
-        values[age] = transformed(series, values_of(series)[slot_of(series, age)])
+        values[age] = transformed(series, value_at(series, age))
     centre, differing = median(values), 0
     for value in values:
         values[differing] = abs(value - centre)

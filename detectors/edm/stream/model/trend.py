@@ -1,10 +1,9 @@
 """A steady trend, learned from the baseline."""
 
-import numpy as np
-
+from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import kernel
 from edm.kernels.order_statistics import Floats, median
-from edm.stream.state.layout import Series, slot_of, times_of
+from edm.stream.state.layout import Series, time_at
 
 GROUPS = 10
 TO_ADOPT = 0.25
@@ -25,12 +24,11 @@ def better_slope(series: Series, residuals: Floats) -> float:
     settling = series.regime < series.filled and 3 * series.regime < 2 * series.capacity
     if 3 * size < series.min_size or settling:
         return series.slope  # type: ignore[no-any-return]
-    times = times_of(series)
-    when, levels = np.empty(GROUPS, np.float64), np.empty(GROUPS, np.float64)
+    when, levels = scratch(GROUPS), scratch(GROUPS)
     mean_time = mean_level = 0.0
     for group in range(GROUPS):
         oldest = len(residuals) - 1 - group * size
-        early, late = times[slot_of(series, oldest - (size - 1) // 2)], times[slot_of(series, oldest - size // 2)]
+        early, late = time_at(series, oldest - (size - 1) // 2), time_at(series, oldest - size // 2)
         when[group] = (early - series.newest) / 2 + (late - series.newest) / 2
         levels[group] = median(residuals[group * size : (group + 1) * size])
         mean_time, mean_level = mean_time + when[group] / GROUPS, mean_level + levels[group] / GROUPS

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, median, select
 from edm.stream.model.robust import level_of
@@ -50,7 +51,7 @@ def log_distance(distance: float, noise: float) -> float:
 def note_block(series: Series, age: int) -> None:
     """Note the block whose newest sample has this age."""
     residuals, size = residuals_of(series), block_size(series)
-    levels, distances = np.empty(size, np.float64), np.empty(size, np.float64)
+    levels, distances = scratch(size), scratch(size)
     for i in range(size):
         levels[i] = residuals[slot_of(series, age + i)] - series.level
         distances[i] = log_distance(abs(levels[i]), series.usual_noise)
@@ -111,7 +112,7 @@ def wander(limits: Thresholds, block_offsets: Floats, blocks: float) -> float:
     count = len(block_offsets)
     if count < 4:
         return math.inf
-    sizes = np.empty(count, np.float64)
+    sizes = scratch(count)
     for i in range(count):
         sizes[i] = abs(block_offsets[i])
     limit = OUTLIER_IN_USUALS * select(sizes, int(USUAL_SHARE * count))

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from edm.kernels.jit import inline_kernel, shared_kernel
 from edm.stream.model import wander
 from edm.stream.state.layout import Series, thresholds_of
@@ -24,7 +22,7 @@ def smallest_changes(series: Series) -> tuple[float, float]:
     """About the smallest shift that passes the exam in the end, and the smallest jump that passes at once."""
     limits = thresholds_of(series)
     size, length = wander.block_size(series), series.capacity // 3
-    offsets = wander.notes(series, np.bool_(False), series.min_size + 0)  # type: ignore[arg-type]
+    offsets = wander.notes(series, False, series.min_size)
     independent = LEVEL_ERROR * series.noise
     shift = max(
         level_wander(series, wander.wander(limits, offsets, length / size), series.noise),

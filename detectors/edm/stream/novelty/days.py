@@ -3,44 +3,34 @@
 import math
 
 from edm.kernels.jit import inline_kernel, kernel
-from edm.stream.model.precedents import day_level
+from edm.stream.model.precedents import day_level, scaled_day_level
 from edm.stream.novelty.margins import Margin, beyond, plainly_beyond, youth_of
-from edm.stream.novelty.news import (
-    A_DAY,
-    DURATION,
-    NO_NEWS,
-    NOTHING,
-    PRECEDENT_DAYS,
-    WHOLE_DAY,
-    News,
-)
+from edm.stream.novelty.news import DURATION, NO_NEWS, NOTHING, PRECEDENT_DAYS, WHOLE_DAY, News
 from edm.stream.state.formats import HISTORY_HOURS, HOURS_A_DAY, PRECEDENT_HOURS
-from edm.stream.state.layout import (
-    NEWEST,
-    Series,
-    thresholds_of,
-    time_at,
-)
-from edm.stream.window.residuals import scaled
+from edm.stream.state.layout import Series, thresholds_of, time_at
+from edm.stream.window.residuals import scaled, unscaled
 
 
 @kernel
 def whole_day(series: Series, lag: int) -> News:
     """A day's median that no day before has had. This sees leaks, and what no single hour shows."""
     limits, low, high, hours = thresholds_of(series), math.inf, -math.inf, 0
-    day, margin = A_DAY, Margin(series.major_share, limits.daily_widths, limits.deep)
+    day, margin = HOURS_A_DAY, Margin(series.major_share, limits.daily_widths, limits.deep)
     if lag > day:
         margin = Margin(limits.drift_share * margin.share, limits.drift_widths, margin.deep)
-    level = day_level(series, NEWEST, day)
+    level = day_level(series, 0, day)
     half_a_day = day // 2 * series.hour_length
     few = series.newest - time_at(series, series.min_size) > half_a_day
     if math.isnan(level) or few:
         return NO_NEWS
+    least, most = math.inf, -math.inf  # In the series' scale.
     for turn in range(PRECEDENT_HOURS - HOURS_A_DAY):  # Whole days first, which soonest widen the range.
         ago = lag + day * (turn % (PRECEDENT_DAYS - 1)) + turn // (PRECEDENT_DAYS - 1)
-        earlier = day_level(series, ago, day)
-        if not math.isnan(earlier):
-            low, high, hours = min(low, earlier), max(high, earlier), max(hours, ago + day)
+        earlier = scaled_day_level(series, ago, day, least, most)
+        hours = hours if math.isnan(earlier) else max(hours, ago + day)
+        if earlier < least or earlier > most:
+            least, most = min(least, earlier), max(most, earlier)
+            low, high = unscaled(series, least), unscaled(series, most)
             if not beyond(level, low, high, margin):
                 return NO_NEWS
     if low > high:
@@ -76,8 +66,8 @@ def long_stay(series: Series) -> News:
     limits, known = thresholds_of(series), min(series.hour - series.first_hour, PRECEDENT_HOURS)
     if known < 3 * HOURS_A_DAY:
         return NO_NEWS
-    usual = day_level(series, min(3 * A_DAY, known - A_DAY), A_DAY)
-    level = day_level(series, NEWEST, A_DAY // 4)
+    usual = day_level(series, min(3 * HOURS_A_DAY, known - HOURS_A_DAY), HOURS_A_DAY)
+    level = day_level(series, 0, HOURS_A_DAY // 4)
     margin = Margin(limits.lasting_share + series.major_share, 0.0, math.inf)
     if not beyond(level, usual, usual, margin):
         return NO_NEWS
@@ -102,8 +92,10 @@ def drift(series: Series) -> News:
     lag = min((series.hour - series.first_hour) // (2 * HOURS_A_DAY), 7) * HOURS_A_DAY
     news = whole_day(series, lag) if lag >= 2 * HOURS_A_DAY else NO_NEWS
     side = int(news.up)
-    told = series.news_given[side] and series.newest - series.news_times[side] <= (lag + A_DAY) * series.hour_length
+    told = (
+        series.news_given[side] and series.newest - series.news_times[side] <= (lag + HOURS_A_DAY) * series.hour_length
+    )
     if news.test == NOTHING or told:
         return NO_NEWS
-    halfway = (day_level(series, lag // 2, A_DAY) - news.edge) / (news.level - news.edge)
+    halfway = (day_level(series, lag // 2, HOURS_A_DAY) - news.edge) / (news.level - news.edge)
     return news if halfway < thresholds_of(series).still_drifting else NO_NEWS

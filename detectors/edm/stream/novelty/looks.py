@@ -11,27 +11,9 @@ from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import median
 from edm.stream.model.precedents import level_at, look_size, unpack
 from edm.stream.novelty.margins import Margin, beyond, plainly_beyond, youth_of
-from edm.stream.novelty.news import (
-    LEVEL,
-    NO_NEWS,
-    NOTHING,
-    PRECEDENT_DAYS,
-    STEP,
-    TIME_OF_DAY,
-    ZEROS,
-    News,
-    reach_of,
-)
+from edm.stream.novelty.news import LEVEL, NO_NEWS, NOTHING, PRECEDENT_DAYS, STEP, TIME_OF_DAY, ZEROS, News, reach_of
 from edm.stream.state.formats import HOURS_A_DAY, HOURS_A_WEEK, LOOKS, PRECEDENT_HOURS
-from edm.stream.state.layout import (
-    SHIFT,
-    SPREAD,
-    Series,
-    recent_breakouts_of,
-    thresholds_of,
-    time_at,
-    value_at,
-)
+from edm.stream.state.layout import SHIFT, SPREAD, Series, recent_breakouts_of, thresholds_of, time_at, value_at
 
 
 @kernel

@@ -9,12 +9,7 @@ from edm.kernels.order_statistics import select
 from edm.stream.model.yardsticks import strictness
 from edm.stream.policy import HOUR
 from edm.stream.state.formats import HOURS_A_DAY, HOURS_A_WEEK
-from edm.stream.state.layout import (
-    Series,
-    slot_of,
-    thresholds_of,
-    values_of,
-)
+from edm.stream.state.layout import Series, slot_of, thresholds_of, values_of
 
 
 class Margin(NamedTuple):

@@ -1,24 +1,15 @@
 """What is new to a series, and whether it has been told already."""
 
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from edm.kernels.jit import inline_kernel, kernel
 from edm.stream.model.precedents import hold_of, look_size
 from edm.stream.policy import HOUR
 from edm.stream.state.formats import HOURS_A_DAY, LOOKS, PRECEDENT_HOURS
-from edm.stream.state.layout import (
-    SHIFT,
-    Series,
-    recent_breakouts_of,
-    thresholds_of,
-    time_at,
-)
+from edm.stream.state.layout import SHIFT, Series, recent_breakouts_of, thresholds_of, time_at
 
 NOTHING, LEVEL, TIME_OF_DAY, DURATION, ZEROS, WHOLE_DAY, RETURN, LASTED, STEP = range(9)
-A_DAY: Any = np.int64(HOURS_A_DAY)  # Not a literal, for which Numba would compile a kernel anew.
 PRECEDENT_DAYS = PRECEDENT_HOURS // HOURS_A_DAY
 
 

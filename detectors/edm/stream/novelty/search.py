@@ -6,22 +6,9 @@ from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.stream.model.precedents import day_level
 from edm.stream.novelty.days import drift, long_stay, whole_day
 from edm.stream.novelty.looks import new_level, new_step, new_time_of_day, new_zeros
-from edm.stream.novelty.news import (
-    A_DAY,
-    LASTED,
-    NO_NEWS,
-    NOTHING,
-    RETURN,
-    News,
-)
+from edm.stream.novelty.news import LASTED, NO_NEWS, NOTHING, RETURN, News
 from edm.stream.state.formats import HOURS_A_DAY, LOOKS, PRECEDENT_HOURS
-from edm.stream.state.layout import (
-    NEWEST,
-    SPREAD,
-    Series,
-    recent_breakouts_of,
-    thresholds_of,
-)
+from edm.stream.state.layout import SPREAD, Series, recent_breakouts_of, thresholds_of
 from edm.stream.state.recent_breakouts import RETURNED
 
 DRIFT_EVERY = 6
@@ -41,7 +28,7 @@ def find_news(series: Series, last_hour: int) -> News:
     if news.test == NOTHING and recent_breakouts_of(series)[0].kind:
         news = _since_last_breakout(series, last_hour != series.hour)
     if news.test == NOTHING and last_hour != series.hour:
-        news = whole_day(series, A_DAY)
+        news = whole_day(series, HOURS_A_DAY)
         if news.test == NOTHING:
             news = long_stay(series)
         if news.test == NOTHING and last_hour // DRIFT_EVERY != series.hour // DRIFT_EVERY:
@@ -69,8 +56,8 @@ def _since_last_breakout(series: Series, new_hour: bool) -> News:
         if cycle_in_level and not 0 <= after < last.before / limits.deep:
             return NO_NEWS  # Only the window can tell its return from its cycle.
         level = series.stayed_below[0] if up else series.stayed_above[0]
-        level = day_level(series, NEWEST, A_DAY) if last.slow else level
-        earlier = day_level(series, A_DAY, A_DAY) if last.slow else series.look_levels[LOOKS - 1]
+        level = day_level(series, 0, HOURS_A_DAY) if last.slow else level
+        earlier = day_level(series, HOURS_A_DAY, HOURS_A_DAY) if last.slow else series.look_levels[LOOKS - 1]
         waited = series.newest - last.detected_at > last.slow * HOURS_A_DAY * series.hour_length
         back = waited and _share_left(last, level) <= RETURNED < _share_left(last, earlier)
         return News(RETURN if back else NOTHING, not up, level, after, 0, last.slow * HOURS_A_DAY)

@@ -1,23 +1,23 @@
 """All that is kept about a series, in one array of bytes: a record with named fields, then the window.
 
-    DERIVED | STORED | times | values | residuals | places | heaps
-            |---- in a dump ---------|
+    DERIVED | STORED | values | times | residuals | places | heaps
 
-The stored fields are those of the newest version in `formats`.
+The stored fields are those of the newest version in `formats`. Most rows are *narrow*: a time takes 4 bytes, and a
+place or a slot 1. That needs a short window of times that are whole milliseconds apart, and span under 49 days. Other
+rows are *wide*.
 """
 
 from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba import carray
 from numpy.typing import NDArray
 
-from edm.kernels.jit import inline_kernel
+from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats
 from edm.stream.policy import WEEK, Policy, length_of
 from edm.stream.state.formats import FORMATS, HOURS_A_DAY, HOURS_A_WEEK, RECENT_BREAKOUTS, VERSION
-from edm.stream.state.pointers import address_of, pointer
+from edm.stream.state.pointers import address_of, array_at
 from edm.stream.state.records import record_class
 from edm.stream.thresholds import Thresholds
 
@@ -34,9 +34,6 @@ TREE_NODES = (1 << TREE_DEPTH) + (1 << TREE_DEPTH // 2)
 WARM_UP_IN_MIN_SIZES = 20 / 3
 """A dozen blocks, the fewest that say anything about wander, and `min_size` samples to judge by them."""
 
-NEWEST: Any = np.int64(0)
-"""The age of the newest sample. A plain 0 would make Numba compile its kernel once more, for that literal."""
-
 SHIFT, RAMP, SPREAD = 1, 2, 3
 LEARN_CYCLE = -1
 
@@ -49,10 +46,11 @@ DERIVED: list[Any] = [
     ("major_after", "<i8"),
     ("capacity", "<i4"),
     ("min_size", "<i4"),
-    ("warm_up", "<i4"),
+    ("warm_up", "<i2"),
     ("declared_hours", "<i2"),  # The length of the declared cycle: 0 for none, or LEARN_CYCLE.
     ("log", "u1"),
     # From the window.
+    ("width", "u1"),  # NARROW or WIDE.
     ("indexed", "u1"),  # Whether residuals, heaps and trees are up to date.
     ("within_baseline", "<u2", TREE_NODES),
     ("within_recent", "<u2", TREE_NODES),
@@ -70,10 +68,14 @@ _Record = record_class(STATE)
 OFFSETS: dict[str, int] = {name: field[1] for name, field in (STATE.fields or {}).items()}
 STATE_BYTES: int = STATE.itemsize
 STORED_START: int = STATE_BYTES - STORED.itemsize
+assert OFFSETS[_FIELDS[0][0]] == STORED_START, "the derived fields must fill whole words"
 RECENT_BREAKOUTS_START: int = OFFSETS["recent_breakouts"]
 THRESHOLDS = np.dtype([(name, "<f8") for name in Thresholds._fields])
 STORED_BYTES_A_SAMPLE = 16
 BYTES_A_SAMPLE = 24
+"""In a wide row. A narrow one takes 18."""
+NARROW, WIDE = 1, 2
+LONGEST_NARROW, MILLISECOND, NARROW_SPAN = 256, 1000, 1 << 32
 
 
 @cache  # Rows point into these, so they are never freed.
@@ -82,10 +84,12 @@ def _packed(thresholds: Thresholds) -> NDArray[np.void]:
 
 
 @lru_cache(maxsize=256)
-def blank(policy: Policy, thresholds: Thresholds) -> Row:
+def blank(policy: Policy, thresholds: Thresholds, wide: bool = False) -> Row:
     """The row of a series with no samples. Copy it."""
-    row = np.zeros(STATE_BYTES + BYTES_A_SAMPLE * policy.capacity, np.uint8)
+    width = WIDE if wide or policy.capacity > LONGEST_NARROW else NARROW
+    row = np.zeros(STATE_BYTES + (12 + 6 * width) * policy.capacity, np.uint8)
     series = record(row)
+    series.width = width
     hours = HOURS_A_WEEK if policy.period == WEEK else HOURS_A_DAY
     series.thresholds = _packed(thresholds).ctypes.data
     series.sensitivity, series.log = policy.sensitivity, bool(policy.log)
@@ -105,72 +109,123 @@ def record(row: Row) -> Series:
     return _Record.from_buffer(row)
 
 
-def rings(row: Row) -> tuple[Times, Floats]:
-    """A row's times and values, by slot."""
-    size = 8 * ((len(row) - STATE_BYTES) // BYTES_A_SAMPLE)
-    return row[STATE_BYTES:][:size].view(np.int64), row[STATE_BYTES + size :][:size].view(np.float64)
+def filled_row(
+    policy: Policy, thresholds: Thresholds, stored: Row, times: Times, values: Floats, wide: bool = False
+) -> Row:
+    """A row with these stored fields, and these times and values by slot. It is wide if they need that."""
+    row = blank(policy, thresholds, wide).copy()
+    row[STORED_START:STATE_BYTES] = stored
+    return row if _fill(record(row), times, values) else filled_row(policy, thresholds, stored, times, values, True)
 
 
-def window(row: Row) -> tuple[Times, Floats]:
-    """Copies of a row's times and values, oldest first."""
-    series, (times, values) = record(row), rings(row)
-    slots = np.arange(series.head - series.filled, series.head)
-    return times[slots], values[slots]
+def widened(row: Row, policy: Policy, thresholds: Thresholds) -> Row:
+    return filled_row(policy, thresholds, row[STORED_START:STATE_BYTES], *rings(record(row)), wide=True)
+
+
+@kernel
+def _fill(series: Series, times: Times, values: Floats) -> bool:
+    for age in range(series.filled):
+        slot = slot_of(series, age)
+        set_sample(series, slot, times[slot], values[slot])
+        if time_at(series, age) != times[slot]:
+            return False
+    return True
+
+
+@kernel
+def rings(series: Series) -> tuple[Times, Floats]:
+    """Copies of the times and values by slot, with 0 in the empty ones."""
+    times, values = np.empty(series.capacity, np.int64), np.empty(series.capacity, np.float64)
+    for age in range(series.capacity):
+        slot, known = slot_of(series, age), age < series.filled
+        times[slot], values[slot] = time_at(series, age) if known else 0, value_at(series, age) if known else 0.0
+    return times, values
+
+
+@shared_kernel
+def window(series: Series, count: int) -> tuple[Times, Floats]:
+    """Copies of the newest `count` times and values, oldest first."""
+    times, values = np.empty(count, np.int64), np.empty(count, np.float64)
+    for i in range(count):
+        times[i], values[i] = time_at(series, count - 1 - i), value_at(series, count - 1 - i)
+    return times, values
 
 
 @inline_kernel
 def series_at(address: int) -> Series:
-    return carray(pointer(address), 1, STATE)[0]
+    return array_at(address, 1, STATE)[0]
 
 
 @inline_kernel
 def thresholds_of(series: Series) -> Thresholds:
-    return carray(pointer(series.thresholds), 1, THRESHOLDS)[0]  # type: ignore[no-any-return]
+    return array_at(series.thresholds, 1, THRESHOLDS)[0]  # type: ignore[no-any-return]
 
 
 @inline_kernel
 def recent_breakouts_of(series: Series) -> Any:
-    return carray(pointer(address_of(series) + RECENT_BREAKOUTS_START), RECENT_BREAKOUTS, RECENT_BREAKOUT)
+    return array_at(address_of(series) + RECENT_BREAKOUTS_START, RECENT_BREAKOUTS, RECENT_BREAKOUT)
 
 
 @inline_kernel
-def times_of(series: Series) -> Any:
-    return carray(pointer(address_of(series) + STATE_BYTES), series.capacity, np.int64)
+def _ring(series: Series, bytes_before: int, kind: Any) -> Any:
+    return array_at(address_of(series) + STATE_BYTES + bytes_before * series.capacity, series.capacity, kind)
 
 
 @inline_kernel
 def values_of(series: Series) -> Any:
-    return carray(pointer(address_of(series) + STATE_BYTES + 8 * series.capacity), series.capacity, np.float64)
+    return _ring(series, 0, np.float64)
 
 
 @inline_kernel
 def residuals_of(series: Series) -> Any:
     """By slot, what the model leaves of each value."""
-    return carray(pointer(address_of(series) + STATE_BYTES + 16 * series.capacity), series.capacity, np.float32)
+    return _ring(series, 8 + 4 * series.width, np.float32)
 
 
 @inline_kernel
-def places_of(series: Series) -> Any:
-    """By slot, where each sample is in its heap pair."""
-    return carray(pointer(address_of(series) + STATE_BYTES + 20 * series.capacity), series.capacity, np.int16)
+def places_of(series: Series, kind: Any) -> Any:
+    """By slot, where each sample is in the heaps. `kind` is the unsigned integer of the row's width."""
+    return _ring(series, 12 + 4 * series.width, kind)
 
 
 @inline_kernel
-def heaps_of(series: Series) -> Any:
+def heaps_of(series: Series, kind: Any) -> Any:
     """The slots in heap order: first the recent samples' pair, then the baseline's."""
-    return carray(pointer(address_of(series) + STATE_BYTES + 22 * series.capacity), series.capacity, np.int16)
+    return _ring(series, 12 + 5 * series.width, kind)
+
+
+@inline_kernel
+def can_hold(series: Series, time: int) -> bool:
+    """Whether the row is wide enough to take this time next."""
+    if series.width == WIDE or series.filled == 0:
+        return True
+    whole = (time - series.newest) % MILLISECOND == 0
+    return whole and time - time_at(series, series.filled - 1) < NARROW_SPAN * MILLISECOND
+
+
+@inline_kernel
+def set_sample(series: Series, slot: int, time: int, value: float) -> None:
+    values_of(series)[slot] = value
+    if series.width == WIDE:
+        _ring(series, 8, np.int64)[slot] = time
+    else:
+        _ring(series, 8, np.uint32)[slot] = time // MILLISECOND
 
 
 @inline_kernel
 def slot_of(series: Series, age: int) -> int:
-    """The slot of a sample. The newest has age 0."""
+    """The slot of a sample. The newest has age 0. It is unsigned, so an index is not checked for being negative."""
     slot: int = series.head - 1 - age
-    return slot + series.capacity if slot < 0 else slot
+    return np.uint64(slot + series.capacity if slot < 0 else slot)  # type: ignore[return-value]
 
 
 @inline_kernel
 def time_at(series: Series, age: int) -> int:
-    return times_of(series)[slot_of(series, age)]  # type: ignore[no-any-return]
+    slot = slot_of(series, age)
+    if series.width == WIDE:
+        return _ring(series, 8, np.int64)[slot]  # type: ignore[no-any-return]
+    ago = (series.newest // MILLISECOND - _ring(series, 8, np.uint32)[slot]) % NARROW_SPAN
+    return series.newest - MILLISECOND * ago  # type: ignore[no-any-return]
 
 
 @inline_kernel

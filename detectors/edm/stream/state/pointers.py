@@ -11,14 +11,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from edm.kernels.intrinsics import array_over
 
-def _pointer(_: Any, address: Any) -> Any:
-    """An address as the pointer that `numba.carray` takes."""
+
+def _array_at(_: Any, address: Any, count: Any, element: Any) -> Any:
+    """As `numba.carray`, which would be compiled for each kind of element."""
+    kind = types.Array(element.dtype, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        data = builder.inttoptr(arguments[0], context.get_data_type(kind.dtype).as_pointer())
+        return array_over(context, builder, kind, data, arguments[1])._getvalue()
 
-    return types.voidptr(types.int64), generate
+    return kind(types.int64, types.intp, element), generate
 
 
 def _address_of(_: Any, record: Any) -> Any:
@@ -43,4 +47,4 @@ def _prefetch(_: Any, address: Any) -> Any:
     return types.void(types.int64), generate
 
 
-pointer, address_of, prefetch = intrinsic(_pointer), intrinsic(_address_of), intrinsic(_prefetch)
+array_at, address_of, prefetch = intrinsic(_array_at), intrinsic(_address_of), intrinsic(_prefetch)

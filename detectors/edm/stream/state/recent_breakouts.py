@@ -1,13 +1,12 @@
 """A series' latest breakouts: which of them a new one undoes."""
 
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
+import struct
+from functools import lru_cache
+from typing import NamedTuple
 
 from edm.stream.policy import DAY
-from edm.stream.state.formats import RECENT_BREAKOUTS
-from edm.stream.state.layout import RECENT_BREAKOUT, RECENT_BREAKOUTS_START, SPREAD, Series
+from edm.stream.state.layout import RECENT_BREAKOUT, SPREAD, Series
 
 RETURNED = 0.35
 """A series is back when no more than this share of its way out is left."""
@@ -39,15 +38,19 @@ class RecentBreakout(NamedTuple):
 
 
 KIND = RecentBreakout._fields.index("kind")
+PACKED = struct.Struct("<" + "".join(RECENT_BREAKOUT[name].char for name in RecentBreakout._fields).replace("l", "q"))
 
 
-def entries(series: Series) -> list[RecentBreakout]:
+def entries(series: Series) -> tuple[RecentBreakout, ...]:
     """Newest first."""
-    return [RecentBreakout._make(fields) for fields in _table(series).tolist() if fields[KIND]]
+    return _unpacked(bytes(series.raw_recent_breakouts))
 
 
 def latest_of_level(series: Series) -> RecentBreakout | None:
-    return next((entry for entry in entries(series) if entry.kind != SPREAD), None)
+    for entry in entries(series):
+        if entry.kind != SPREAD:
+            return entry
+    return None
 
 
 def undone_by(series: Series, of_spread: bool, before: float, after: float) -> RecentBreakout | None:
@@ -72,35 +75,36 @@ def undone_by(series: Series, of_spread: bool, before: float, after: float) -> R
 
 
 def enter(series: Series, entry: RecentBreakout, undone: RecentBreakout | None) -> None:
-    table = _table(series)
-    if undone:
-        same_sort = (table["kind"] == SPREAD) == (entry.kind == SPREAD)
-        table["standing"][same_sort & (table["time"] >= undone.time)] = False
-    table[1:] = table[:-1].copy()
-    table[0] = entry
+    for one in entries(series):
+        if undone and one.standing and one.time >= undone.time and (one.kind == SPREAD) == (entry.kind == SPREAD):
+            amend(series, one._replace(standing=False))
+    table = memoryview(series.raw_recent_breakouts).cast("B")
+    table[:] = PACKED.pack(*entry) + table[: -PACKED.size]
 
 
 def amend(series: Series, entry: RecentBreakout) -> None:
     """Replace the breakout of the same time and kind."""
-    table = _table(series)
-    same = (table["time"] == entry.time) & (table["kind"] == entry.kind)
-    table[same] = entry
+    for place, one in enumerate(entries(series)):
+        if one.time == entry.time and one.kind == entry.kind:
+            PACKED.pack_into(series.raw_recent_breakouts, place * PACKED.size, *entry)
 
 
 def absorb(series: Series, since: int, up: bool) -> None:
     """The small steps since then are part of one larger change, and must not count twice in a return."""
-    table = _table(series)
-    table["standing"][(table["kind"] != SPREAD) & (table["time"] >= since) & ((table["change"] > 0) == up)] = False
+    for one in entries(series):
+        if one.kind != SPREAD and one.time >= since and (one.change > 0) == up:
+            amend(series, one._replace(standing=False))
 
 
 def extend(series: Series, change: float) -> None:
     """The latest change of level went on by `change` after it was reported."""
-    table = _table(series)
-    table["change"][np.argmax(table["kind"] != SPREAD)] += change
+    if last := latest_of_level(series):
+        amend(series, last._replace(change=last.change + change))
 
 
-def _table(series: Series) -> Any:
-    return np.frombuffer(series, RECENT_BREAKOUT, RECENT_BREAKOUTS, RECENT_BREAKOUTS_START)
+@lru_cache(maxsize=16)  # One decision asks many times.
+def _unpacked(table: bytes) -> tuple[RecentBreakout, ...]:
+    return tuple([RecentBreakout._make(fields) for fields in PACKED.iter_unpack(table) if fields[KIND]])
 
 
 def _log_ratio(before: float, after: float) -> float:

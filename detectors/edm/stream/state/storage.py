@@ -6,8 +6,8 @@
     groups     for each policy, the 8-byte words of its series: first their low halves, then their high halves, each
                as a bit per half that says "differs from the one before", then the halves that do (u32)
 
-A series' words are the stored part of its row (see `formats`), with each time replaced by its distance from the one in
-the slot before. So regular timestamps, whole numbers, constants and unused history take next to nothing. Residuals,
+A series' words are its stored fields (see `formats`), then its times and its values by slot, each time as its distance
+from the one before. So regular timestamps, whole numbers, constants and unused history take next to nothing. Residuals,
 heaps and trees are left out: a series rebuilds them at its next sample.
 """
 
@@ -23,7 +23,18 @@ from numpy.typing import NDArray
 
 from edm.stream.policy import Policy
 from edm.stream.state.formats import BLOCKS, FORMATS, HOURS_A_DAY, HOURS_A_WEEK, LOOKS, SAMPLES_AN_HOUR, VERSION
-from edm.stream.state.layout import STATE_BYTES, STORED, STORED_BYTES_A_SAMPLE, STORED_START, Row, blank
+from edm.stream.state.layout import (
+    STATE_BYTES,
+    STORED,
+    STORED_BYTES_A_SAMPLE,
+    STORED_START,
+    Row,
+    Times,
+    blank,
+    filled_row,
+    record,
+    rings,
+)
 from edm.stream.thresholds import Thresholds
 
 MAGIC = b"EDMS"
@@ -41,8 +52,8 @@ def dump(rows: Sequence[Row], policies: Sequence[Policy]) -> bytes:
     which = np.array([distinct[policy] for policy in policies], "<u4")
     parts = [described, which.tobytes()]
     for place, policy in enumerate(distinct):
-        end = _stored_end(policy)
-        words = np.stack([rows[i][STORED_START:end] for i in np.flatnonzero(which == place).tolist()]).view("<i8")
+        members = [rows[i] for i in np.flatnonzero(which == place).tolist()]
+        words = np.concatenate([part for row in members for part in _words_of(row)]).reshape(len(members), -1)
         times = words[:, STORED.itemsize // 8 :][:, : policy.capacity]
         times[:, 1:] = np.diff(times)
         for half in words.view("<u4").reshape(-1, 2).T:
@@ -71,27 +82,25 @@ def load(data: bytes, thresholds: Thresholds) -> list[tuple[Row, Policy]]:
     for place, policy in enumerate(policies):
         members = np.flatnonzero(which == place).tolist()
         fields, windows, at = _read_group(data, at, len(members), policy, FORMATS[version])
-        template, end = blank(policy, thresholds), _stored_end(policy)
-        current = np.tile(template[STORED_START:STATE_BYTES], len(members)).view(STORED)
+        current = np.tile(blank(policy, thresholds)[STORED_START:STATE_BYTES], len(members)).view(STORED)
         assign_fields_by_name(current, fields, zero_unassigned=False)
         _check_indexes(current, policy)
-        records = current.view(np.uint8).reshape(len(members), -1)
-        for member, record, window in zip(members, records, windows, strict=True):
-            row = template.copy()
-            row[STORED_START:STATE_BYTES], row[STATE_BYTES:end] = record, window
-            loaded[member] = row, policy
+        records, (times, values) = current.view(np.uint8).reshape(len(members), -1), np.split(windows, 2, axis=1)
+        for i, member in enumerate(members):
+            loaded[member] = filled_row(policy, thresholds, records[i], times[i], values[i].view(np.float64)), policy
     if at != len(data) or len(loaded) != count:
         raise ValueError("the stored series are damaged: their sizes do not add up")
     return [loaded[member] for member in range(count)]
 
 
-def _stored_end(policy: Policy) -> int:
-    return STATE_BYTES + STORED_BYTES_A_SAMPLE * policy.capacity
+def _words_of(row: Row) -> tuple[Times, Times, Times]:
+    times, values = rings(record(row))
+    return row[STORED_START:STATE_BYTES].view(np.int64), times, values.view(np.int64)
 
 
 def _read_group(
     data: bytes, at: int, count: int, policy: Policy, stored: np.dtype[np.void]
-) -> tuple[NDArray[np.void], NDArray[np.uint8], int]:
+) -> tuple[NDArray[np.void], Times, int]:
     """The fields and the windows of `count` series of one policy, and where the next group starts."""
     total = count * (stored.itemsize + STORED_BYTES_A_SAMPLE * policy.capacity) // 8
     halves = []
@@ -105,7 +114,7 @@ def _read_group(
     fields, windows = np.split(words, [stored.itemsize // 8], axis=1)
     times = windows[:, : policy.capacity]
     np.cumsum(times, axis=1, out=times)
-    return fields.view(stored)[:, 0], windows.view(np.uint8), at
+    return fields.view(stored)[:, 0], windows, at
 
 
 def _check_indexes(series: NDArray[np.void], policy: Policy) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 
 from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats
-from edm.stream.state.layout import Series, Times, slot_of, times_of, values_of
+from edm.stream.policy import HOUR
+from edm.stream.state.formats import HOURS_A_DAY, HOURS_A_WEEK
+from edm.stream.state.layout import Series, Times, window
 
 LARGEST = 1e30
 """Scaled values are clipped here, so that they fit a float32 and their squares a float64."""
@@ -65,41 +67,68 @@ def scaled_over(series: Series, values: Floats) -> Floats:
 @inline_kernel
 def hour_of(series: Series, time: int) -> tuple[int, float]:
     """The number of the hour that holds `time`, and how far into it that is, from 0 to 1."""
-    hour, rest = divmod(time + series.hour_length // EARLY, series.hour_length)
-    return hour, rest / series.hour_length
+    length, time = series.hour_length, time + series.hour_length // EARLY
+    hour = time // HOUR if length == HOUR else time // length  # Dividing by a constant is far quicker.
+    return hour, (time - hour * length) / length
 
 
 @inline_kernel
 def cycle_at(series: Series, time: int) -> float:
     """The profile at `time`: a Catmull-Rom curve through the hours' levels."""
-    hour, part = hour_of(series, time)
-    part -= series.profile_phase
-    if part < 0:
-        hour, part = hour - 1, part + 1
-    hours, profile = series.cycle_hours, series.profile
-    at = hour % hours
-    # Negative indexes would wrap around the whole array, which is longer than a daily profile.
-    a, b = np.float64(profile[at - 1 if at else hours - 1]), np.float64(profile[at])
-    at = at + 1 if at + 1 < hours else 0
-    c, d = np.float64(profile[at]), np.float64(profile[at + 1 if at + 1 < hours else 0])
-    return float(b + part / 2 * (c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a))))
+    hour, part = _place_in_cycle(series, time)
+    return _curve(_around(series, hour), part)
+
+
+@shared_kernel
+def cycle_over(series: Series, times: Times) -> Floats:
+    """The same at many times. In steps, so that each is taken for several at once."""
+    levels, hours = np.empty(len(times), np.float64), np.empty(len(times), np.int64)
+    for i in range(len(times)):
+        hours[i], levels[i] = _place_in_cycle(series, times[i])
+    around = 0.0, 0.0, 0.0, 0.0
+    for i in range(len(times)):
+        if i == 0 or hours[i] != hours[i - 1]:
+            around = _around(series, hours[i])
+        levels[i] = _curve(around, levels[i])
+    return levels
 
 
 @inline_kernel
-def residual(series: Series, time: int, level: float) -> float:
-    """What the model leaves of a scaled value."""
-    left: float = level - series.offset - series.slope * (time - series.anchor)
-    return clip(left - cycle_at(series, time) if series.cycle_hours else left, -LARGEST, LARGEST)
+def _place_in_cycle(series: Series, time: int) -> tuple[int, float]:
+    hour, part = hour_of(series, time)
+    early = part < series.profile_phase
+    return hour - early, part - series.profile_phase + early
+
+
+@inline_kernel
+def _around(series: Series, hour: int) -> tuple[float, float, float, float]:
+    hours, profile = series.cycle_hours, series.profile
+    at = hour % HOURS_A_DAY if hours == HOURS_A_DAY else hour % HOURS_A_WEEK
+    # Negative indexes would wrap around the whole array, which is longer than a daily profile.
+    a, b = np.float64(profile[at - 1 if at else hours - 1]), np.float64(profile[at])
+    at = at + 1 if at + 1 < hours else 0
+    return a, b, np.float64(profile[at]), np.float64(profile[at + 1 if at + 1 < hours else 0])
+
+
+@inline_kernel
+def _curve(around: tuple[float, float, float, float], part: float) -> float:
+    a, b, c, d = around
+    return b + part / 2 * (c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)))
+
+
+@inline_kernel
+def residual(series: Series, time: int, level: float, cycle: float) -> float:
+    """What the model leaves of a scaled value, given its cycle at that time."""
+    return clip(level - series.offset - series.slope * (time - series.anchor) - cycle, -LARGEST, LARGEST)
 
 
 @shared_kernel
 def regime_residuals(series: Series) -> Floats:
     """The residuals since the last breakout, oldest first, worked out afresh and in full precision."""
-    times, values = times_of(series), values_of(series)
-    residuals = np.empty(series.regime, np.float64)
-    for i in range(series.regime):
-        slot = slot_of(series, series.regime - 1 - i)
-        residuals[i] = residual(series, times[slot], scaled(series, values[slot]))
+    times, residuals = window(series, series.regime)
+    cycle = cycle_over(series, times) if series.cycle_hours else residuals
+    for i in range(len(times)):
+        residuals[i] = residual(series, times[i], scaled(series, residuals[i]), cycle[i] if series.cycle_hours else 0.0)
     return residuals
 
 
@@ -111,8 +140,10 @@ def set_slope(series: Series, slope: float) -> None:
 
 
 @kernel
-def cycle_over(series: Series, times: Times) -> Floats:
-    levels = np.empty(len(times), np.float64)
+def with_model(series: Series, times: Times, residuals: Floats) -> Floats:
+    """The scaled values that these are the residuals of."""
+    levels = cycle_over(series, times) if series.cycle_hours else np.empty(len(times), np.float64)
     for i in range(len(times)):
-        levels[i] = cycle_at(series, times[i])
+        cycle = levels[i] if series.cycle_hours else 0.0
+        levels[i] = residuals[i] + series.offset + series.slope * (times[i] - series.anchor) + cycle
     return levels

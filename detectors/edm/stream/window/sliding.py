@@ -11,18 +11,9 @@ import numpy as np
 
 from edm.kernels import interval_tree
 from edm.kernels.jit import inline_kernel, kernel, shared_kernel
-from edm.stream.state.layout import (
-    TREE_DEPTH,
-    TREE_NODES,
-    Series,
-    places_of,
-    residuals_of,
-    slot_of,
-    times_of,
-    values_of,
-)
+from edm.stream.state.layout import TREE_DEPTH, TREE_NODES, Series, residuals_of, set_sample, slot_of
 from edm.stream.window import heaps
-from edm.stream.window.residuals import residual, scaled
+from edm.stream.window.residuals import regime_residuals
 
 LEAVES_AN_OCTAVE = 5
 """With 64 leaves, the trees tell distances apart from a grain to 7,000 grains."""
@@ -55,17 +46,17 @@ def baseline_leaf(series: Series) -> int:
 
 @inline_kernel
 def recent_leaf(series: Series) -> int:
-    return _median_leaf(series.within_recent, series.min_size + 0)
+    return _median_leaf(series.within_recent, series.min_size)
 
 
 @inline_kernel
 def between_leaf(series: Series) -> int:
-    return _median_leaf(series.between, series.min_size + 0)
+    return _median_leaf(series.between, series.min_size)
 
 
 @inline_kernel
 def leaf_of(series: Series, first: float, second: float) -> int:
-    return interval_tree.leaf_of(first, second, series.grain, LEAVES_A_BIT, np.int64(TREE_DEPTH))  # type: ignore[arg-type]
+    return interval_tree.leaf_of(first, second, series.grain, LEAVES_A_BIT, TREE_DEPTH)
 
 
 def distance_in(series: Series, leaf: int) -> float:
@@ -77,7 +68,7 @@ def distance_in(series: Series, leaf: int) -> float:
 @kernel
 def push(series: Series, time: int, value: float, left: float) -> None:
     """Slide the window on by one sample, whose residual is `left`."""
-    size, lag, slot = series.min_size + 0, lag_of(series), series.head + 0
+    size, lag, slot = series.min_size, lag_of(series), slot_of(series, series.capacity - 1)
     full = series.regime == series.capacity
     if full:
         _count(series, series.within_baseline, series.capacity - 1 - lag, lag, -1)
@@ -87,15 +78,16 @@ def push(series: Series, time: int, value: float, left: float) -> None:
     if series.regime >= 2 * size:
         _count(series, series.between, size - 1, size, -1)
 
-    places, place = places_of(series), heaps.next_place(series.regime + 0)
+    place = heaps.next_place(series.regime)
     if series.regime >= size:
-        aged, baseline = slot_of(series, size - 1), series.regime - size
-        place = places[aged] + 0
-        vacated = places[slot] + 0 if full else heaps.next_place(baseline)
-        heaps.put(series, _baseline_centre(series), baseline + (not full), vacated, aged)
+        aged, baseline, centre = slot_of(series, size - 1), series.regime - size, _baseline_centre(series)
+        place = heaps.place_of(series, size // 2, aged)
+        vacated = heaps.place_of(series, centre, slot) if full else heaps.next_place(baseline)
+        heaps.put(series, centre, baseline + (not full), vacated, aged)
 
-    times_of(series)[slot], values_of(series)[slot], residuals_of(series)[slot] = time, value, left
-    series.head = slot + 1 if slot + 1 < series.capacity else 0
+    set_sample(series, slot, time, value)
+    residuals_of(series)[slot], series.newest = left, time
+    series.head = series.head + 1 if series.head + 1 < series.capacity else 0
     series.regime += not full
     heaps.put(series, size // 2, min(series.regime, size), place, slot)
     if series.regime > lag:
@@ -109,12 +101,12 @@ def reindex(series: Series) -> None:
     """Build the residuals, heaps and trees from the window, after a change of regime or of model, or a restore."""
     for node in range(TREE_NODES):
         series.within_baseline[node] = series.within_recent[node] = series.between[node] = 0
-    size, lag = series.min_size + 0, lag_of(series)
-    baseline = max(series.regime - size, 0)
+    size, lag = series.min_size, lag_of(series)
+    baseline, residuals = max(series.regime - size, 0), regime_residuals(series)
     for older in range(series.regime):
         age = series.regime - 1 - older
         slot, recent = slot_of(series, age), age < size
-        residuals_of(series)[slot] = residual(series, times_of(series)[slot], scaled(series, values_of(series)[slot]))
+        residuals_of(series)[slot] = residuals[older]
         centre, count = (size // 2, older - baseline) if recent else (_baseline_centre(series), older)
         heaps.put(series, centre, count + 1, heaps.next_place(count), slot)
         if older >= lag:
@@ -131,7 +123,7 @@ def _baseline_centre(series: Series) -> int:
 
 @inline_kernel
 def _median_leaf(tree: Any, size: int) -> int:
-    return interval_tree.median_leaf(tree, np.int64(TREE_DEPTH), size)  # type: ignore[arg-type]
+    return interval_tree.median_leaf(tree, TREE_DEPTH, size)
 
 
 @inline_kernel
@@ -139,4 +131,4 @@ def _count(series: Series, tree: Any, age: int, lag: int, count: int) -> None:
     """Insert or remove the distance from the sample of this age to the one `lag` before it."""
     residuals = residuals_of(series)
     first, second = np.float64(residuals[slot_of(series, age)]), np.float64(residuals[slot_of(series, age + lag)])
-    interval_tree.add(tree, np.int64(TREE_DEPTH), leaf_of(series, first, second), count)  # type: ignore[arg-type]
+    interval_tree.add(tree, TREE_DEPTH, leaf_of(series, first, second), count)

@@ -7,7 +7,7 @@ the whole. The share's key says how to merge it, so a shard needs no settings to
 import re
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -105,10 +105,7 @@ class Merging:
 
     def _passing(self, labels: Mapping[str, str]) -> set[str]:
         """The labels that will not outlive the process."""
-        own = {name for name in labels if _plain(name) in self._process_labels}
-        if not own and not (
-            "service_instance_id" in self._process_labels and UUID.fullmatch(labels.get("instance", ""))
-        ):
+        if not (own := naming_a_process(labels, self._process_labels)):
             return own
         if labels.get("id", "").startswith("/"):  # cAdvisor names a container by its control group.
             own |= {"id", "name"}
@@ -133,6 +130,13 @@ class Merging:
         self._firsts[series.key] = first
         self._bytes += ENTRY_BYTES + len(series.key) + sum(len(key) for key, _ in plan)
         return first
+
+
+def naming_a_process(labels: Mapping[str, str], process_labels: Collection[str]) -> set[str]:
+    """Those of the labels that do. `process_labels` are spelled with `_` for `.`."""
+    own = {name for name in labels if _plain(name) in process_labels}
+    is_instance_id = "service_instance_id" in process_labels and UUID.fullmatch(labels.get("instance", ""))
+    return own | {"instance"} if is_instance_id else own
 
 
 def read_key(key: bytes) -> tuple[Series, Share | None]:

@@ -1,4 +1,5 @@
 import contextlib
+import uuid
 
 import pytest
 
@@ -134,6 +135,14 @@ async def test_a_rolling_deploy_is_judged_by_the_merged_series(deploying):
             "pass",
             "fail",
         ]
+
+
+async def test_an_instance_that_is_a_uuid_is_a_process_that_the_deploy_replaces(deploying):
+    old, new = (latency(service="api", instance=str(uuid.UUID(int=n))) for n in (1, 2))
+    async with deploying() as api:
+        await api.feed(old[:DEPLOY], new[DEPLOY:], until=400)
+        verdict, reason = await api.verdict("service=api")
+        assert verdict == "pass", reason
 
 
 async def test_a_young_minor_breakout_holds_it_up_and_an_old_one_does_not(deploying):

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from breakoutd.logs import series_name
+from breakoutd.pipeline.merging import naming_a_process
 from breakoutd.pipeline.questions.base import Question
 from breakoutd.pipeline.shard import Shard
 from breakoutd.rules import Rule, treatment
@@ -119,7 +120,7 @@ class ProgressQuery(Question[Progress], BaseModel):
         newest, interval = int(times[-1]), max(1, int(np.median(np.diff(times))))
         after = int((times >= self.since).sum()) + max(0, int(times[0]) - self.since) // interval
         after = min(after, status.samples)  # It may have begun later, and not have lost samples from its window.
-        is_process = any(name.replace(".", "_") in self.process_labels for name in series.labels)
+        is_process = bool(naming_a_process(series.labels, self.process_labels))
         is_silent = status.reason.startswith("silent")
         if (is_silent and newest < self.since - STOPPED_INTERVALS * interval) or (
             is_process and (is_silent or not after)

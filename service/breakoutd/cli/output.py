@@ -36,21 +36,11 @@ def progress_bar(doing: str, total: int | None) -> Iterator[Callable[[int], None
 
 @contextmanager
 def telling_of_compilation() -> Iterator[None]:
-    """Say once, on a terminal or not, if a kernel is missing from the cache. Loading one is not worth a word."""
-    from numba.core import event
+    """Say once, on a terminal or not, if a kernel is missing from the cache, and take a second core for the work."""
+    from breakoutd.runtime.compiling import DECISIONS, on_first_compilation, sharing_compilation
 
-    class Listener(event.Listener):  # type: ignore[misc]
-        told = False
-
-        def on_start(self, _: object) -> None:
-            if not self.told:
-                self.told = True
-                say("Compiling the detector for this machine. That can take a minute, and is kept for later runs.")
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    message = "Compiling the detector for this machine. That takes about 20 seconds, and is kept for later runs."
+    with on_first_compilation(lambda: say(message)), sharing_compilation(DECISIONS):
         yield
 
 

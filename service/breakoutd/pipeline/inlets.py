@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from breakoutd.pipeline.roster import REFUSED
 
-SPARE_BITS = 2
-"""With four to eight slots for each id, nine in ten have a slot to themselves."""
+SPARE_BITS = 1
+"""With two to four slots for each id, four in five or more have a slot to themselves."""
 
 
 class Inlets:

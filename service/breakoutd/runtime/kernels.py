@@ -5,20 +5,33 @@ from collections import Counter
 import numpy as np
 
 from breakoutd.pipeline.counters.rates import Rates
+from breakoutd.pipeline.derived.parts import BUCKET, SHARE, Parts
+from breakoutd.pipeline.derived.reports import quantile_of
 from breakoutd.pipeline.flow import flow_of
 from breakoutd.pipeline.timeline import Timeline
+from breakoutd.runtime.compiling import DECISIONS, sharing_compilation
 from breakoutd.samples import Kind, Series
 from edm.stream import bank, movement
 
 
 def compile_pipeline() -> None:
     """Blocks. Loads from the cache where it can."""
-    bank.compile_kernels()
-    movement.compile_kernels()
-    timeline, rates = Timeline(), Rates()
-    timeline.add(0)
-    rates.add(0, Series.of("warm_up", kind=Kind.COUNTER))
-    rates.take(timeline.check(flow_of([0], 0, 0.0), np.zeros(1, np.int64), Counter()))
+    with sharing_compilation(DECISIONS, "breakoutd.runtime.kernels:compile_merging"):
+        timeline, rates = Timeline(), Rates()
+        timeline.add(0)
+        rates.add(0, Series.of("warm_up", kind=Kind.COUNTER))
+        rates.take(timeline.check(flow_of([0], 0, 0.0), np.zeros(1, np.int64), Counter()))
+        bank.compile_kernels()
+        movement.compile_kernels()
+        compile_merging()
+
+
+def compile_merging() -> None:
+    parts, nothing = Parts([0.5], lambda _: None, lambda *_: None), flow_of([], 0, 0.0)
+    parts.groups.take(nothing, parts.lanes[SHARE].records, [], 0)
+    parts.histograms.take(nothing, parts.lanes[BUCKET].records)
+    parts.histograms.quantiles([], 0.5)
+    quantile_of(parts.histograms.cells, 0.5)
 
 
 if __name__ == "__main__":

@@ -4,29 +4,18 @@ from functools import cache, partial
 from typing import Any
 
 from numba.core.caching import Cache
-from numba.core.codegen import JITCPUCodegen
 from numba.core.registry import cpu_target
 from numba.core.runtime import nrtdynmod, rtsys
+
+from edm.kernels.jit import QUICK
 
 
 @cache
 def keep_numba_lean() -> None:
     """Call before any kernel. It changes Numba for the whole process, so it is not for the library's users."""
-    _drop_loaded_ir()
-    _put_off_runtime()
-    _put_off_registries()
-
-
-def _drop_loaded_ir() -> None:
-    """Numba keeps a kernel's IR, many times the size of its code, for callers to link. Ours link another form."""
-    unserialize = JITCPUCodegen.unserialize_library
-
-    def load(codegen: Any, stored: Any) -> Any:
-        library = unserialize(codegen, stored)
-        library._shared_module = None
-        return library
-
-    JITCPUCodegen.unserialize_library = load
+    if QUICK:
+        _put_off_runtime()
+        _put_off_registries()
 
 
 def _put_off_runtime() -> None:

@@ -171,7 +171,9 @@ def _judge(state: Any, ring: Any, paired: bool, is_sum: bool) -> int:
         return GAUGE
     if state.seen < TRIAL:
         return ON_TRIAL
-    rises = (ring.values[1:] > ring.values[:-1]).sum()
+    rises = 0
+    for place in range(1, len(ring.values)):
+        rises += ring.values[place] > ring.values[place - 1]
     still_rising = state.value > ring.values[TRIAL - 1 - TRIAL // TRIAL_RISES]
     climbs = rises >= TRIAL // 2 if state.falls else rises >= TRIAL_RISES and still_rising
     if climbs or ((state.kind == LIKELY or paired) and not state.dipped):

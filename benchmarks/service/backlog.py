@@ -19,7 +19,7 @@ from tests.process import Replica
 FULL_WINDOWS = Policy().capacity + 20
 WARM, CONFIRMING = 150, 40
 """Samples before and after a step."""
-ROW_KB = blank(Policy(), DEFAULTS).nbytes / 1000
+ROW_KB = len(blank(Policy(), DEFAULTS)) / 1000
 LEAST_SHARE, MOST_KB = 0.7, 14
 
 

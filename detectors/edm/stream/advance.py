@@ -25,7 +25,7 @@ from edm.stream.model.yardsticks import level_differs
 from edm.stream.novelty.news import NO_NEWS, NOTHING, News, is_old, note_news
 from edm.stream.novelty.search import find_news
 from edm.stream.state.formats import HISTORY_HOURS
-from edm.stream.state.layout import OFFSETS, STATE_BYTES, Series, Times, can_hold, series_at, time_at
+from edm.stream.state.layout import OFFSETS, STATE_BYTES, TREE_NODES, TREES, Series, Times, can_hold, series_at, time_at
 from edm.stream.state.pointers import prefetch
 from edm.stream.window.residuals import cycle_at, hour_of, residual, scaled, transformed
 from edm.stream.window.sliding import push, reindex
@@ -36,7 +36,7 @@ HISTORY: int = OFFSETS["history"]
 PROFILE: int = OFFSETS["profile"]
 LOOK_AHEAD = 2
 """A series is fetched into the cache this many samples before its turn, and its record twice as many."""
-LONGEST_FETCH = 2048
+LONGEST_FETCH = 2560
 LATE, REPEATED, AT = range(3)
 
 
@@ -143,7 +143,8 @@ def _fetch(far: int, near: int) -> None:
     values, width = near + STATE_BYTES, series.width
     prefetch(values + 8 * series.head)
     prefetch(values + 8 * series.capacity + 4 * width * series.head)
-    for offset in range(0, min((4 + 2 * width) * series.capacity, LONGEST_FETCH) + CACHE_LINE, CACHE_LINE):
+    indexes = (4 + 2 * width) * series.capacity + width * len(TREES) * TREE_NODES  # Residuals, heaps and trees.
+    for offset in range(0, min(indexes, LONGEST_FETCH) + CACHE_LINE, CACHE_LINE):
         prefetch(values + (8 + 4 * width) * series.capacity + offset)
 
 

@@ -1,5 +1,6 @@
 """Many series, each with a sliding window, updated in batches."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -35,23 +36,24 @@ class Bank:
 
     def __init__(self, thresholds: Thresholds = DEFAULTS) -> None:
         self._thresholds = thresholds
-        self._series: list[tuple[Row, Policy] | None] = []
+        self._rows: list[Row | None] = []
+        self._policies: list[Policy] = []
         self._addresses: NDArray[np.int64] = np.zeros(16, np.int64)
         self._free: list[int] = []
 
     def add(self, policy: Policy) -> int:
         """A new series' row. Rows are small numbers, and released ones are used again."""
-        return self._adopt(layout.blank(policy, self._thresholds).copy(), policy)
+        return self._adopt(layout.blank(policy, self._thresholds), policy)
 
     def release(self, row: int) -> None:
         self._get(row)
-        self._series[row], self._addresses[row] = None, 0
+        self._rows[row], self._addresses[row] = None, 0
         self._free.append(row)
 
     def reset(self, row: int) -> None:
         """Forget all about a series but its policy."""
         policy = self._get(row)[1]
-        self._place(row, layout.blank(policy, self._thresholds).copy(), policy)
+        self._place(row, layout.blank(policy, self._thresholds), policy)
 
     def set_policy(self, row: int, policy: Policy) -> None:
         """Keeps the window, and what was learned as far as it still applies."""
@@ -116,22 +118,24 @@ class Bank:
         return np.array([self._adopt(*series) for series in storage.load(data, self._thresholds)], np.int32)
 
     def _get(self, row: int) -> tuple[Row, Policy]:
-        if not 0 <= row < len(self._series) or (series := self._series[row]) is None:
+        if not 0 <= row < len(self._rows) or (memory := self._rows[row]) is None:
             raise ValueError(f"row {row} is not in use")
-        return series
+        return memory, self._policies[row]
 
     def _adopt(self, memory: Row, policy: Policy) -> int:
         if not self._free:
-            self._free.append(len(self._series))
-            self._series.append(None)
-            if len(self._series) > len(self._addresses):
+            self._free.append(len(self._rows))
+            self._rows.append(None)
+            self._policies.append(policy)
+            if len(self._rows) > len(self._addresses):
                 self._addresses = np.concatenate((self._addresses, np.zeros_like(self._addresses)))
         row = self._free.pop()
         self._place(row, memory, policy)
         return row
 
     def _place(self, row: int, memory: Row, policy: Policy) -> None:
-        self._series[row], self._addresses[row] = (memory, policy), memory.ctypes.data
+        self._rows[row], self._policies[row] = memory, policy
+        self._addresses[row] = ctypes.addressof(layout.record(memory))
 
 
 @kernel

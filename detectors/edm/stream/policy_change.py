@@ -4,7 +4,7 @@ from edm.stream.model import wander
 from edm.stream.model.history import restart_history
 from edm.stream.model.refit import refit
 from edm.stream.policy import Policy
-from edm.stream.state.layout import STATE_BYTES, STORED_START, Row, blank, filled_row, record, window
+from edm.stream.state.layout import STORED_PART, Row, blank, filled_row, record, window
 from edm.stream.thresholds import Thresholds
 
 SCALE_AND_MODEL = ("origin", "unit", "knee", "offset", "slope", "noise", "cycle_hours")
@@ -14,10 +14,10 @@ def under_policy(old_row: Row, old: Policy, new: Policy, thresholds: Thresholds)
     """Keeps the window, or its newest part if it shrinks, and all that was learned and is still true."""
     before = record(old_row := old_row.copy())
     if before.samples == 0:
-        return blank(new, thresholds).copy()
+        return blank(new, thresholds)
     times, values = window(before, filled := min(before.filled, new.capacity))
     before.filled, before.head, before.regime = filled, filled % new.capacity, min(before.regime, filled)
-    series = record(row := filled_row(new, thresholds, old_row[STORED_START:STATE_BYTES], times, values))
+    series = record(row := filled_row(new, thresholds, bytes(old_row[STORED_PART]), times, values))
 
     rescaled = old.log != new.log
     if rescaled:

@@ -196,4 +196,4 @@ class Roster:
         self._quota.spend(size)
 
     def _failed(self, series: Series, error: Exception) -> None:
-        self.findings.faults.append(Fault(series, RESET, error))
+        self.findings.faults.append(Fault(series, "a sample of it is skipped", error))

@@ -91,7 +91,7 @@ def test_a_row_widens_when_it_must_and_finds_what_a_wide_one_does(odd_gap, width
     times = first + np.cumsum(np.where(np.arange(700) == 330, odd_gap, 300 * 10**6))
     values, bank, wide = 50 + noise(700) + 20 * step(700, 320) + 40 * step(700, 600), Bank(), Bank()
     row = bank.add(Policy())
-    wide._place(wide.add(Policy()), blank(Policy(), DEFAULTS, wide=True).copy(), Policy())
+    wide._place(wide.add(Policy()), blank(Policy(), DEFAULTS, wide=True), Policy())
     for part in (slice(400), slice(400, 700)):
         found = feed(bank, row, times[part], values[part])
         assert found == feed(wide, 0, times[part], values[part]) != []

@@ -26,7 +26,7 @@ def with_ties(seed, count=101):
 @seeds
 @pytest.mark.parametrize(("min_size", "capacity"), [(6, 24), (7, 40), (18, 216), (9, 37), (18, 256), (20, 257)])
 def test_heaps_and_trees_follow_the_window(seed, min_size, capacity):
-    row = layout.blank(Policy(min_size=min_size, window=capacity), DEFAULTS).copy()
+    row = layout.blank(Policy(min_size=min_size, window=capacity), DEFAULTS)
     series = layout.record(row)
     series.grain, lag = 1 / 64, max(min_size // 4, 2)
     values = (with_ties(seed, 400) + seed * np.sin(np.arange(400) / 20)).astype(np.float32).astype(float)
@@ -50,19 +50,17 @@ def test_heaps_and_trees_follow_the_window(seed, min_size, capacity):
 
 @pytest.mark.parametrize("count", [3, 18, 20, 30, 40, 216, 300])
 def test_a_window_that_is_indexed_anew_is_as_it_was(count):
-    rows = [layout.blank(Policy(), DEFAULTS).copy() for _ in range(2)]
+    rows = [layout.blank(Policy(), DEFAULTS) for _ in range(2)]
     slid, indexed = map(layout.record, rows)
     for series in (slid, indexed):
         series.grain, series.unit = 1 / 64, 0.5
         for time, value in enumerate(with_ties(1, count)):
             sliding.push(series, time, value, value)
-    rows[1][layout.STATE_BYTES + 12 * indexed.capacity :] = 0  # All but values and times.
-    indexed.within_baseline[:] = indexed.within_recent[:] = indexed.between[:] = 1
+    np.asarray(rows[1])[layout.STATE_BYTES + 12 * indexed.capacity :] = 1  # All but values and times.
     sliding.reindex(indexed)
     for series in (slid, indexed):
         sliding.push(series, count, 0.25, 0.25)
-    for tree in ("within_baseline", "within_recent", "between"):
-        assert getattr(indexed, tree).tolist() == getattr(slid, tree).tolist()
+    assert rows[0][-3 * layout.TREE_NODES :] == rows[1][-3 * layout.TREE_NODES :]
     assert sliding.recent_median(indexed) == sliding.recent_median(slid)
     assert count < 18 or sliding.baseline_median(indexed) == sliding.baseline_median(slid)
 
@@ -170,7 +168,7 @@ def test_a_spike_with_a_stray_sample_beside_it_is_no_lasting_rise(stray, split):
 )
 def test_a_habit_is_two_stays_as_long_or_four_flaps(stays, newest, habitual):
     shares = np.concatenate([[0.0] * 3 + [1.0] * hours for hours in (*stays, *newest)])
-    assert rises.is_habitual(layout.record(layout.blank(Policy(), DEFAULTS).copy()), shares, 20) == habitual
+    assert rises.is_habitual(layout.record(layout.blank(Policy(), DEFAULTS)), shares, 20) == habitual
 
 
 @seeds
@@ -188,7 +186,7 @@ def test_hours_less_their_earlier_days(seed):
 @seeds
 @pytest.mark.parametrize("hours", [30, 60])
 def test_what_earlier_periods_leave_of_a_change(seed, hours):
-    series = layout.record(layout.blank(Policy(), DEFAULTS).copy())
+    series = layout.record(layout.blank(Policy(), DEFAULTS))
     series.hour, series.history[:hours] = hours, np.where(noise(hours, seed) > 1, np.nan, noise(hours, seed + 9))
     times, levels = (hours * HOUR - np.arange(40, 0, -1) * 10 * MINUTE) * SECOND, noise(40, seed)
     known = np.flatnonzero(~np.isnan(series.history))
@@ -200,7 +198,7 @@ def test_what_earlier_periods_leave_of_a_change(seed, hours):
 
 
 def test_the_history_holds_each_hours_median_and_nan_for_a_gap():
-    row = layout.blank(Policy(), DEFAULTS).copy()
+    row = layout.blank(Policy(), DEFAULTS)
     series, times, values = layout.record(row), clock(600 * 6, 10 * MINUTE), noise(600 * 6).reshape(600, 6)
     values[590:594] = np.nan
     series.hour = series.first_hour = times[0] // (HOUR * SECOND)
@@ -211,7 +209,7 @@ def test_the_history_holds_each_hours_median_and_nan_for_a_gap():
 
 
 def test_the_profile_is_a_smooth_curve_through_its_hours():
-    row = layout.blank(Policy(), DEFAULTS).copy()
+    row = layout.blank(Policy(), DEFAULTS)
     series, times = layout.record(row), clock(500, 7 * MINUTE)
     series.cycle_hours, series.profile_phase = 24, 1 / residuals.EARLY
     series.profile[:24] = np.sin(np.arange(24) * np.pi / 12)
@@ -219,7 +217,7 @@ def test_the_profile_is_a_smooth_curve_through_its_hours():
 
 
 def test_an_hour_that_no_day_of_the_last_week_has_keeps_its_one_value():
-    row = layout.blank(Policy(), DEFAULTS).copy()
+    row = layout.blank(Policy(), DEFAULTS)
     series, levels = layout.record(row), np.full(2 * 168, 5.0)
     levels[27::24] = np.nan
     series.hour, series.filled = len(levels), 1
@@ -229,7 +227,7 @@ def test_an_hour_that_no_day_of_the_last_week_has_keeps_its_one_value():
 
 
 def test_a_ramps_further_rise_is_added_to_the_ramp_and_not_to_a_change_of_spread():
-    row = layout.blank(Policy(), DEFAULTS).copy()
+    row = layout.blank(Policy(), DEFAULTS)
     series = layout.record(row)
     for time, kind in enumerate((layout.RAMP, layout.SPREAD)):
         recent_breakouts.enter(series, recent_breakouts.RecentBreakout(time, 1.0, 1.0, kind, True, True), None)

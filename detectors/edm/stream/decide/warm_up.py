@@ -21,7 +21,7 @@ from edm.stream.window.residuals import scaled_over, set_slope, with_model
 
 def compile_decisions() -> None:
     """None needs the loop over samples, so another process can do this meanwhile. Those needed soonest come first."""
-    series, ones, times = record(blank(Policy(), DEFAULTS).copy()), np.ones(8), np.arange(8)
+    series, ones, times = record(blank(Policy(), DEFAULTS)), np.ones(8), np.arange(8)
     find_news(series, 0)
     _, trials = edm_x(ones, Options(2, 2.0, 0, 0))
     trials(0, 1)

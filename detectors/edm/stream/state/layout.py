@@ -1,10 +1,10 @@
 """All that is kept about a series, in one array of bytes: a record with named fields, then the window.
 
-    DERIVED | STORED | values | times | residuals | places | heaps
+    DERIVED | STORED | values | times | residuals | places | heaps | trees
 
 The stored fields are those of the newest version in `formats`. Most rows are *narrow*: a time takes 4 bytes, and a
-place or a slot 1. That needs a short window of times that are whole milliseconds apart, and span under 49 days. Other
-rows are *wide*.
+place, a slot or a tree's count 1. That needs a short window of times that are whole milliseconds apart, and span under
+49 days. Other rows are *wide*.
 """
 
 from functools import cache, lru_cache
@@ -23,7 +23,7 @@ from edm.stream.thresholds import Thresholds
 
 Series: TypeAlias = Any
 """A record of `STATE`, followed in memory by its window."""
-Row = NDArray[np.uint8]
+Row = bytearray
 Times = NDArray[np.int64]
 
 NO_NOISE = -128
@@ -31,6 +31,7 @@ NO_LEVEL = 0x7FF80000
 """The upper half of a NaN."""
 TREE_DEPTH = 6
 TREE_NODES = (1 << TREE_DEPTH) + (1 << TREE_DEPTH // 2)
+WITHIN_BASELINE, WITHIN_RECENT, BETWEEN = TREES = (0, 1, 2)
 WARM_UP_IN_MIN_SIZES = 20 / 3
 """A dozen blocks, the fewest that say anything about wander, and `min_size` samples to judge by them."""
 
@@ -52,9 +53,6 @@ DERIVED: list[Any] = [
     # From the window.
     ("width", "u1"),  # NARROW or WIDE.
     ("indexed", "u1"),  # Whether residuals, heaps and trees are up to date.
-    ("within_baseline", "<u2", TREE_NODES),
-    ("within_recent", "<u2", TREE_NODES),
-    ("between", "<u2", TREE_NODES),
 ]
 
 STORED = FORMATS[VERSION]
@@ -69,6 +67,7 @@ OFFSETS: dict[str, int] = {name: field[1] for name, field in (STATE.fields or {}
 STATE_BYTES: int = STATE.itemsize
 STORED_START: int = STATE_BYTES - STORED.itemsize
 assert OFFSETS[_FIELDS[0][0]] == STORED_START, "the derived fields must fill whole words"
+STORED_PART = slice(STORED_START, STATE_BYTES)
 RECENT_BREAKOUTS_START: int = OFFSETS["recent_breakouts"]
 THRESHOLDS = np.dtype([(name, "<f8") for name in Thresholds._fields])
 STORED_BYTES_A_SAMPLE = 16
@@ -83,11 +82,15 @@ def _packed(thresholds: Thresholds) -> NDArray[np.void]:
     return np.array([tuple(thresholds)], THRESHOLDS)
 
 
-@lru_cache(maxsize=256)
 def blank(policy: Policy, thresholds: Thresholds, wide: bool = False) -> Row:
-    """The row of a series with no samples. Copy it."""
+    """A new row, of a series with no samples."""
+    return Row(_blank(policy, thresholds, wide))
+
+
+@lru_cache(maxsize=256)
+def _blank(policy: Policy, thresholds: Thresholds, wide: bool) -> bytes:
     width = WIDE if wide or policy.capacity > LONGEST_NARROW else NARROW
-    row = np.zeros(STATE_BYTES + (12 + 6 * width) * policy.capacity, np.uint8)
+    row = Row(STATE_BYTES + (12 + 6 * width) * policy.capacity + width * len(TREES) * TREE_NODES)
     series = record(row)
     series.width = width
     hours = HOURS_A_WEEK if policy.period == WEEK else HOURS_A_DAY
@@ -100,8 +103,7 @@ def blank(policy: Policy, thresholds: Thresholds, wide: bool = False) -> Row:
     series.declared_hours = {"auto": LEARN_CYCLE, "none": 0}.get(policy.cycle, hours)
     series.until_refit, series.until_block, series.grain = policy.min_size, policy.min_size // 2, 1.0
     series.history[:], series.noise_history[:] = np.nan, NO_NOISE
-    row.flags.writeable = False
-    return row
+    return bytes(row)
 
 
 def record(row: Row) -> Series:
@@ -110,16 +112,16 @@ def record(row: Row) -> Series:
 
 
 def filled_row(
-    policy: Policy, thresholds: Thresholds, stored: Row, times: Times, values: Floats, wide: bool = False
+    policy: Policy, thresholds: Thresholds, stored: bytes, times: Times, values: Floats, wide: bool = False
 ) -> Row:
     """A row with these stored fields, and these times and values by slot. It is wide if they need that."""
-    row = blank(policy, thresholds, wide).copy()
-    row[STORED_START:STATE_BYTES] = stored
+    row = blank(policy, thresholds, wide)
+    row[STORED_PART] = stored
     return row if _fill(record(row), times, values) else filled_row(policy, thresholds, stored, times, values, True)
 
 
 def widened(row: Row, policy: Policy, thresholds: Thresholds) -> Row:
-    return filled_row(policy, thresholds, row[STORED_START:STATE_BYTES], *rings(record(row)), wide=True)
+    return filled_row(policy, thresholds, bytes(row[STORED_PART]), *rings(record(row)), wide=True)
 
 
 @kernel
@@ -192,6 +194,12 @@ def places_of(series: Series, kind: Any) -> Any:
 def heaps_of(series: Series, kind: Any) -> Any:
     """The slots in heap order: first the recent samples' pair, then the baseline's."""
     return _ring(series, 12 + 5 * series.width, kind)
+
+
+@inline_kernel
+def tree_of(series: Series, tree: int, kind: Any) -> Any:
+    window = (12 + 6 * series.width) * series.capacity
+    return array_at(address_of(series) + STATE_BYTES + window + series.width * tree * TREE_NODES, TREE_NODES, kind)
 
 
 @inline_kernel

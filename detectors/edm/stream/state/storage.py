@@ -24,10 +24,9 @@ from numpy.typing import NDArray
 from edm.stream.policy import Policy
 from edm.stream.state.formats import BLOCKS, FORMATS, HOURS_A_DAY, HOURS_A_WEEK, LOOKS, SAMPLES_AN_HOUR, VERSION
 from edm.stream.state.layout import (
-    STATE_BYTES,
     STORED,
     STORED_BYTES_A_SAMPLE,
-    STORED_START,
+    STORED_PART,
     Row,
     Times,
     blank,
@@ -82,12 +81,13 @@ def load(data: bytes, thresholds: Thresholds) -> list[tuple[Row, Policy]]:
     for place, policy in enumerate(policies):
         members = np.flatnonzero(which == place).tolist()
         fields, windows, at = _read_group(data, at, len(members), policy, FORMATS[version])
-        current = np.tile(blank(policy, thresholds)[STORED_START:STATE_BYTES], len(members)).view(STORED)
+        current = np.frombuffer(blank(policy, thresholds)[STORED_PART] * len(members), STORED)
         assign_fields_by_name(current, fields, zero_unassigned=False)
         _check_indexes(current, policy)
-        records, (times, values) = current.view(np.uint8).reshape(len(members), -1), np.split(windows, 2, axis=1)
+        times, values = np.split(windows, 2, axis=1)
         for i, member in enumerate(members):
-            loaded[member] = filled_row(policy, thresholds, records[i], times[i], values[i].view(np.float64)), policy
+            row = filled_row(policy, thresholds, current[i].tobytes(), times[i], values[i].view(np.float64))
+            loaded[member] = row, policy
     if at != len(data) or len(loaded) != count:
         raise ValueError("the stored series are damaged: their sizes do not add up")
     return [loaded[member] for member in range(count)]
@@ -95,7 +95,7 @@ def load(data: bytes, thresholds: Thresholds) -> list[tuple[Row, Policy]]:
 
 def _words_of(row: Row) -> tuple[Times, Times, Times]:
     times, values = rings(record(row))
-    return row[STORED_START:STATE_BYTES].view(np.int64), times, values.view(np.int64)
+    return np.frombuffer(row[STORED_PART], np.int64), times, values.view(np.int64)
 
 
 def _read_group(

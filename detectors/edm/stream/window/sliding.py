@@ -5,13 +5,24 @@ The heaps give the exact median of each part, which is EDM-X at the newest split
 distances: within each part, and between the recent samples and the baseline's tail.
 """
 
-from typing import Any
-
 import numpy as np
 
 from edm.kernels import interval_tree
 from edm.kernels.jit import inline_kernel, kernel, shared_kernel
-from edm.stream.state.layout import TREE_DEPTH, TREE_NODES, Series, residuals_of, set_sample, slot_of
+from edm.stream.state.layout import (
+    BETWEEN,
+    NARROW,
+    TREE_DEPTH,
+    TREE_NODES,
+    TREES,
+    WITHIN_BASELINE,
+    WITHIN_RECENT,
+    Series,
+    residuals_of,
+    set_sample,
+    slot_of,
+    tree_of,
+)
 from edm.stream.window import heaps
 from edm.stream.window.residuals import regime_residuals
 
@@ -41,17 +52,17 @@ def baseline_median(series: Series) -> float:
 @inline_kernel
 def baseline_leaf(series: Series) -> int:
     """The leaf of the median distance within the baseline. This and the next two need 2·`min_size` samples."""
-    return _median_leaf(series.within_baseline, series.regime - series.min_size - lag_of(series))
+    return _median_leaf(series, WITHIN_BASELINE, series.regime - series.min_size - lag_of(series))
 
 
 @inline_kernel
 def recent_leaf(series: Series) -> int:
-    return _median_leaf(series.within_recent, series.min_size)
+    return _median_leaf(series, WITHIN_RECENT, series.min_size)
 
 
 @inline_kernel
 def between_leaf(series: Series) -> int:
-    return _median_leaf(series.between, series.min_size)
+    return _median_leaf(series, BETWEEN, series.min_size)
 
 
 @inline_kernel
@@ -71,12 +82,12 @@ def push(series: Series, time: int, value: float, left: float) -> None:
     size, lag, slot = series.min_size, lag_of(series), slot_of(series, series.capacity - 1)
     full = series.regime == series.capacity
     if full:
-        _count(series, series.within_baseline, series.capacity - 1 - lag, lag, -1)
+        _count(series, WITHIN_BASELINE, series.capacity - 1 - lag, lag, -1)
     if series.regime >= size + lag:
-        _count(series, series.within_recent, size - 1, lag, -1)
-        _count(series, series.within_baseline, size - 1, lag, 1)
+        _count(series, WITHIN_RECENT, size - 1, lag, -1)
+        _count(series, WITHIN_BASELINE, size - 1, lag, 1)
     if series.regime >= 2 * size:
-        _count(series, series.between, size - 1, size, -1)
+        _count(series, BETWEEN, size - 1, size, -1)
 
     place = heaps.next_place(series.regime)
     if series.regime >= size:
@@ -91,16 +102,20 @@ def push(series: Series, time: int, value: float, left: float) -> None:
     series.regime += not full
     heaps.put(series, size // 2, min(series.regime, size), place, slot)
     if series.regime > lag:
-        _count(series, series.within_recent, 0, lag, 1)
+        _count(series, WITHIN_RECENT, 0, lag, 1)
     if series.regime > size:
-        _count(series, series.between, 0, size, 1)
+        _count(series, BETWEEN, 0, size, 1)
 
 
 @shared_kernel
 def reindex(series: Series) -> None:
     """Build the residuals, heaps and trees from the window, after a change of regime or of model, or a restore."""
-    for node in range(TREE_NODES):
-        series.within_baseline[node] = series.within_recent[node] = series.between[node] = 0
+    for tree in TREES:
+        for node in range(TREE_NODES):
+            if series.width == NARROW:
+                tree_of(series, tree, np.uint8)[node] = 0
+            else:
+                tree_of(series, tree, np.uint16)[node] = 0
     size, lag = series.min_size, lag_of(series)
     baseline, residuals = max(series.regime - size, 0), regime_residuals(series)
     for older in range(series.regime):
@@ -110,9 +125,9 @@ def reindex(series: Series) -> None:
         centre, count = (size // 2, older - baseline) if recent else (_baseline_centre(series), older)
         heaps.put(series, centre, count + 1, heaps.next_place(count), slot)
         if older >= lag:
-            _count(series, series.within_recent if recent else series.within_baseline, age, lag, 1)
+            _count(series, WITHIN_RECENT if recent else WITHIN_BASELINE, age, lag, 1)
         if recent and older >= size:
-            _count(series, series.between, age, size, 1)
+            _count(series, BETWEEN, age, size, 1)
     series.indexed = True
 
 
@@ -121,14 +136,20 @@ def _baseline_centre(series: Series) -> int:
     return series.min_size + (series.capacity - series.min_size) // 2  # type: ignore[no-any-return]
 
 
-@inline_kernel
-def _median_leaf(tree: Any, size: int) -> int:
-    return interval_tree.median_leaf(tree, TREE_DEPTH, size)
+@kernel
+def _median_leaf(series: Series, tree: int, size: int) -> int:
+    if series.width == NARROW:
+        return interval_tree.median_leaf(tree_of(series, tree, np.uint8), TREE_DEPTH, size)
+    return interval_tree.median_leaf(tree_of(series, tree, np.uint16), TREE_DEPTH, size)
 
 
 @inline_kernel
-def _count(series: Series, tree: Any, age: int, lag: int, count: int) -> None:
+def _count(series: Series, tree: int, age: int, lag: int, count: int) -> None:
     """Insert or remove the distance from the sample of this age to the one `lag` before it."""
     residuals = residuals_of(series)
     first, second = np.float64(residuals[slot_of(series, age)]), np.float64(residuals[slot_of(series, age + lag)])
-    interval_tree.add(tree, TREE_DEPTH, leaf_of(series, first, second), count)
+    leaf = leaf_of(series, first, second)
+    if series.width == NARROW:
+        interval_tree.add(tree_of(series, tree, np.uint8), TREE_DEPTH, leaf, count)
+    else:
+        interval_tree.add(tree_of(series, tree, np.uint16), TREE_DEPTH, leaf, count)

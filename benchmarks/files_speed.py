@@ -1,6 +1,6 @@
 """`replay` and `detect` of a large file, beside the first release, which is taken from this repository's history.
 
-python -m benchmarks.files_speed [--rows 5000000] [--series 500] [--only replay|detect]
+python -m benchmarks.files_speed [--rows 5000000] [--series 500] [--only replay|detect|first]
 
 Run it on an idle machine. Exits with 1 if a target is missed.
 """
@@ -23,7 +23,7 @@ from tests.stored import releases
 
 START, STEP = 1_704_067_200, 60
 NEW = [sys.executable, "-m", "breakoutd"]
-TIMES_AS_FAST = {"replay": 2, "detect": 4}
+TIMES_AS_FAST = {"replay": 2, "detect": 4, "first": 2}
 SHARE_OF_MEMORY = {"replay": 0.5}
 MOST_GROWTH = 11
 """Of the time, for ten times the rows or the series."""
@@ -103,6 +103,20 @@ def measure(name: str, old: list[str], files: dict[str, Path]) -> bool:
     return all(targets.values())
 
 
+def measure_first(old: list[str], file: Path, folder: str) -> bool:
+    """With no kernel in the cache."""
+    before, now = (
+        run(["env", f"NUMBA_CACHE_DIR={tempfile.mkdtemp(dir=folder)}", *command, "replay", str(file)])
+        for command in (old, NEW)
+    )
+    speed, target = before.seconds / now.seconds, TIMES_AS_FAST["first"]
+    print(
+        f"\nthe first replay: {now.seconds:.1f} s, {now.cpu_seconds:.1f} s of CPU; {releases.FIRST} {before.seconds:.1f} s"
+    )
+    print(f"  {'met' if speed >= target else 'MISSED':<7}{speed:.2f} times as fast, target {target}", flush=True)
+    return speed >= target
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rows", type=int, default=5_000_000)
@@ -121,7 +135,10 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         files = {name: write(Path(folder, f"{name}.csv"), *size) for name, size in sizes.items()}
         old = [sys.executable, str(release / "launch.py")]
-        met = [measure(name, old, files) for name in ([options.only] if options.only else TIMES_AS_FAST)]
+        met = [
+            measure_first(old, files["warm-up"], folder) if name == "first" else measure(name, old, files)
+            for name in ([options.only] if options.only else TIMES_AS_FAST)
+        ]
     return int(not all(met))
 
 

@@ -89,13 +89,11 @@ def main() -> None:
     dumping = timed(lambda: dumps.extend(map(aged.bank.dump, aged.rows.reshape(-1, SLICE))))
     restored = Bank()
     loading = timed(lambda: list(map(restored.load, dumps)))
-    storm, found = young.run(2 * Policy().min_size, shift=10)
     table = Table("work", "measured")
     table.add_row(f"breakout-detection, multi on {PEER_WINDOW} every {PEER_EVERY}", f"{peer:.0f} µs a sample")
     for name, cost in zip([*fleets, "100,000 series"], [*costs, at_100k], strict=True):
         table.add_row(name, f"{cost:.2f} µs, 1/{peer / cost:.0f}")
     table.add_row("Resident memory", f"{memory:,.0f} bytes a series")
-    table.add_row("10,000 break out together", f"{found:,} found in {storm:.1f} s")
     table.add_row("Dump", f"{dumping * each:.0f} µs, {sum(map(len, dumps)) / len(aged.rows):,.0f} bytes a series")
     table.add_row("Load", f"{loading * each:.0f} µs a series")
     Console(width=120).print(table)

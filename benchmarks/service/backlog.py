@@ -11,7 +11,7 @@ from benchmarks.service import feed, rig
 from benchmarks.service.rig import Row
 from breakoutd.runtime.server import COLLECT_SECONDS
 from edm.stream.policy import Policy
-from edm.stream.state.layout import blank
+from edm.stream.state.rows import blank
 from edm.stream.thresholds import DEFAULTS
 from tests.kafka.client import Kafka
 from tests.process import Replica

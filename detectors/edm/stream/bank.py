@@ -18,6 +18,7 @@ from edm.stream.policy_change import under_policy
 from edm.stream.results import LiveBreakout, Outcome, Status
 from edm.stream.state import layout, storage
 from edm.stream.state.layout import Row, Times
+from edm.stream.state.rows import blank, widened
 from edm.stream.status import status_of
 from edm.stream.thresholds import DEFAULTS, Thresholds
 
@@ -43,7 +44,7 @@ class Bank:
 
     def add(self, policy: Policy) -> int:
         """A new series' row. Rows are small numbers, and released ones are used again."""
-        return self._adopt(layout.blank(policy, self._thresholds), policy)
+        return self._adopt(blank(policy, self._thresholds), policy)
 
     def release(self, row: int) -> None:
         self._get(row)
@@ -53,7 +54,7 @@ class Bank:
     def reset(self, row: int) -> None:
         """Forget all about a series but its policy."""
         policy = self._get(row)[1]
-        self._place(row, layout.blank(policy, self._thresholds), policy)
+        self._place(row, blank(policy, self._thresholds), policy)
 
     def set_policy(self, row: int, policy: Policy) -> None:
         """Keeps the window, and what was learned as far as it still applies."""
@@ -84,7 +85,7 @@ class Bank:
                 row = int(rows[at])
                 memory, policy = self._get(row)
                 if not candidate.split and not news.test:
-                    self._place(row, layout.widened(memory, policy, self._thresholds), policy)
+                    self._place(row, widened(memory, policy, self._thresholds), policy)
                     at -= 1
                 elif found := decide(layout.record(memory), policy, self._thresholds, candidate, news):
                     breakouts.append((row, found))
@@ -116,6 +117,18 @@ class Bank:
     def load(self, data: bytes) -> Ints:
         """Add the series of a dump, and return their rows in its order. Raises what `storage.load` does."""
         return np.array([self._adopt(*series) for series in storage.load(data, self._thresholds)], np.int32)
+
+    def __getstate__(self) -> tuple[Thresholds, list[int], bytes]:
+        """A copy must not get the addresses of these rows."""
+        rows = [memory or blank(policy, DEFAULTS) for memory, policy in zip(self._rows, self._policies, strict=True)]
+        return self._thresholds, self._free, storage.dump(rows, self._policies)
+
+    def __setstate__(self, state: tuple[Thresholds, list[int], bytes]) -> None:
+        thresholds, free, data = state
+        Bank.__init__(self, thresholds)
+        self.load(data)
+        for row in free:
+            self.release(row)
 
     def _get(self, row: int) -> tuple[Row, Policy]:
         if not 0 <= row < len(self._rows) or (memory := self._rows[row]) is None:

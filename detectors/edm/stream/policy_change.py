@@ -4,7 +4,8 @@ from edm.stream.model import wander
 from edm.stream.model.history import restart_history
 from edm.stream.model.refit import refit
 from edm.stream.policy import Policy
-from edm.stream.state.layout import STORED_PART, Row, blank, filled_row, record, window
+from edm.stream.state.layout import STORED_PART, Row, record, window
+from edm.stream.state.rows import blank, filled_row
 from edm.stream.thresholds import Thresholds
 
 SCALE_AND_MODEL = ("origin", "unit", "knee", "offset", "slope", "noise", "cycle_hours")

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from breakoutd.rules import Rule, treatment
 from breakoutd.samples import Series
 from edm.stream.policy import Policy
-from edm.stream.state.layout import BYTES_A_SAMPLE, STATE_BYTES
+from edm.stream.state.layout import WIDE, row_bytes
 
 ORDINARY_NAME_BYTES = 5000
 """What a name with 40 labels of 55 characters takes."""
@@ -61,4 +61,4 @@ class Quota:
 
 
 def _window_bytes(policy: Policy) -> int:
-    return int(STATE_BYTES + BYTES_A_SAMPLE * policy.capacity)
+    return row_bytes(int(policy.capacity), WIDE)

@@ -1,5 +1,6 @@
 """The bank's contract: detection is a pure function of a series' own samples."""
 
+import copy
 import hashlib
 import struct
 import subprocess
@@ -16,7 +17,8 @@ from edm.stream import bank as bank_module
 from edm.stream.bank import Bank
 from edm.stream.policy import Policy
 from edm.stream.state.formats import FORMATS
-from edm.stream.state.layout import NARROW, WIDE, blank, record
+from edm.stream.state.layout import NARROW, WIDE, record
+from edm.stream.state.rows import blank
 from edm.stream.state.storage import NewerFormat
 from edm.stream.thresholds import DEFAULTS
 from tests.edm.stream.timelines import HOUR, MINUTE, clock, feed, noise, step
@@ -129,7 +131,7 @@ def test_a_released_row_is_refused_and_then_reused_empty():
     for row in (rows[7], -1, 40, 10**6):
         with pytest.raises(ValueError, match="row"):
             feed(bank, row, clock(1), noise(1))
-    assert bank.add(Policy()) == rows[7]
+    assert copy.deepcopy(bank).add(Policy()) == bank.add(Policy()) == rows[7]
     assert len(bank.window(rows[7])[0]) == 0
 
 

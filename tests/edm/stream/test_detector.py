@@ -1,6 +1,8 @@
 """`edm.StreamDetector` takes times as people have them."""
 
+import copy
 import doctest
+import pickle
 from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
@@ -60,3 +62,12 @@ def test_its_keywords_are_the_policys_and_its_results_are_exported():
     assert stream.policy == Policy()
     assert edm.StreamDetector(min_size=30, log=True).policy == Policy(min_size=30, log=True)
     assert {type(stream.update(*sample)) for sample in enumerate(VALUES)} == {edm.LiveBreakout, type(None)}
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda detector: pickle.loads(pickle.dumps(detector))])
+def test_a_copy_goes_on_by_itself(copied):
+    values, detector = noise(400) + 10 * step(400, 300), edm.StreamDetector()
+    assert not any(map(detector.update, range(310), values))
+    found = [list(filter(None, map(one.update, range(310, 400), values[310:]))) for one in (copied(detector), detector)]
+    assert found[0] == found[1]
+    assert [breakout.timestamp for breakout in found[0]] == [300]

@@ -8,6 +8,7 @@ from edm.stream.decide import cycle_suppressors, placement, rises, shapes
 from edm.stream.model import history, profile, refit, robust, wander
 from edm.stream.policy import Policy
 from edm.stream.state import layout, recent_breakouts
+from edm.stream.state.rows import blank
 from edm.stream.thresholds import DEFAULTS
 from edm.stream.window import residuals, sliding
 from tests.edm.stream.timelines import HOUR, MINUTE, SECOND, clock, noise, step, watch
@@ -26,7 +27,7 @@ def with_ties(seed, count=101):
 @seeds
 @pytest.mark.parametrize(("min_size", "capacity"), [(6, 24), (7, 40), (18, 216), (9, 37), (18, 256), (20, 257)])
 def test_heaps_and_trees_follow_the_window(seed, min_size, capacity):
-    row = layout.blank(Policy(min_size=min_size, window=capacity), DEFAULTS)
+    row = blank(Policy(min_size=min_size, window=capacity), DEFAULTS)
     series = layout.record(row)
     series.grain, lag = 1 / 64, max(min_size // 4, 2)
     values = (with_ties(seed, 400) + seed * np.sin(np.arange(400) / 20)).astype(np.float32).astype(float)
@@ -50,7 +51,7 @@ def test_heaps_and_trees_follow_the_window(seed, min_size, capacity):
 
 @pytest.mark.parametrize("count", [3, 18, 20, 30, 40, 216, 300])
 def test_a_window_that_is_indexed_anew_is_as_it_was(count):
-    rows = [layout.blank(Policy(), DEFAULTS) for _ in range(2)]
+    rows = [blank(Policy(), DEFAULTS) for _ in range(2)]
     slid, indexed = map(layout.record, rows)
     for series in (slid, indexed):
         series.grain, series.unit = 1 / 64, 0.5
@@ -168,7 +169,7 @@ def test_a_spike_with_a_stray_sample_beside_it_is_no_lasting_rise(stray, split):
 )
 def test_a_habit_is_two_stays_as_long_or_four_flaps(stays, newest, habitual):
     shares = np.concatenate([[0.0] * 3 + [1.0] * hours for hours in (*stays, *newest)])
-    assert rises.is_habitual(layout.record(layout.blank(Policy(), DEFAULTS)), shares, 20) == habitual
+    assert rises.is_habitual(layout.record(blank(Policy(), DEFAULTS)), shares, 20) == habitual
 
 
 @seeds
@@ -186,7 +187,7 @@ def test_hours_less_their_earlier_days(seed):
 @seeds
 @pytest.mark.parametrize("hours", [30, 60])
 def test_what_earlier_periods_leave_of_a_change(seed, hours):
-    series = layout.record(layout.blank(Policy(), DEFAULTS))
+    series = layout.record(blank(Policy(), DEFAULTS))
     series.hour, series.history[:hours] = hours, np.where(noise(hours, seed) > 1, np.nan, noise(hours, seed + 9))
     times, levels = (hours * HOUR - np.arange(40, 0, -1) * 10 * MINUTE) * SECOND, noise(40, seed)
     known = np.flatnonzero(~np.isnan(series.history))
@@ -198,7 +199,7 @@ def test_what_earlier_periods_leave_of_a_change(seed, hours):
 
 
 def test_the_history_holds_each_hours_median_and_nan_for_a_gap():
-    row = layout.blank(Policy(), DEFAULTS)
+    row = blank(Policy(), DEFAULTS)
     series, times, values = layout.record(row), clock(600 * 6, 10 * MINUTE), noise(600 * 6).reshape(600, 6)
     values[590:594] = np.nan
     series.hour = series.first_hour = times[0] // (HOUR * SECOND)
@@ -209,7 +210,7 @@ def test_the_history_holds_each_hours_median_and_nan_for_a_gap():
 
 
 def test_the_profile_is_a_smooth_curve_through_its_hours():
-    row = layout.blank(Policy(), DEFAULTS)
+    row = blank(Policy(), DEFAULTS)
     series, times = layout.record(row), clock(500, 7 * MINUTE)
     series.cycle_hours, series.profile_phase = 24, 1 / residuals.EARLY
     series.profile[:24] = np.sin(np.arange(24) * np.pi / 12)
@@ -217,7 +218,7 @@ def test_the_profile_is_a_smooth_curve_through_its_hours():
 
 
 def test_an_hour_that_no_day_of_the_last_week_has_keeps_its_one_value():
-    row = layout.blank(Policy(), DEFAULTS)
+    row = blank(Policy(), DEFAULTS)
     series, levels = layout.record(row), np.full(2 * 168, 5.0)
     levels[27::24] = np.nan
     series.hour, series.filled = len(levels), 1
@@ -227,7 +228,7 @@ def test_an_hour_that_no_day_of_the_last_week_has_keeps_its_one_value():
 
 
 def test_a_ramps_further_rise_is_added_to_the_ramp_and_not_to_a_change_of_spread():
-    row = layout.blank(Policy(), DEFAULTS)
+    row = blank(Policy(), DEFAULTS)
     series = layout.record(row)
     for time, kind in enumerate((layout.RAMP, layout.SPREAD)):
         recent_breakouts.enter(series, recent_breakouts.RecentBreakout(time, 1.0, 1.0, kind, True, True), None)

@@ -14,7 +14,8 @@ from edm.stream.novelty.margins import youth_of
 from edm.stream.novelty.news import NO_NEWS, is_old, note_news
 from edm.stream.novelty.search import find_news
 from edm.stream.policy import Policy
-from edm.stream.state.layout import blank, record
+from edm.stream.state.layout import record
+from edm.stream.state.rows import blank
 from edm.stream.thresholds import DEFAULTS
 from edm.stream.window.residuals import scaled_over, set_slope, with_model
 

@@ -1,7 +1,7 @@
 """What each version of the stored format keeps about a series, beside its window.
 
 A released version never changes. To add a field, give a new version the fields of the last one and yours, and set its
-first value in `layout.blank`: series of older versions are copied by field name, and so start with that value.
+first value in `rows.blank`: series of older versions are copied by field name, and so start with that value.
 """
 
 from typing import Any

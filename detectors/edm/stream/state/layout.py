@@ -7,16 +7,14 @@ place, a slot or a tree's count 1. That needs a short window of times that are w
 49 days. Other rows are *wide*.
 """
 
-from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.kernels.jit import inline_kernel, kernel, shared_kernel
+from edm.kernels.jit import inline_kernel, shared_kernel
 from edm.kernels.order_statistics import Floats
-from edm.stream.policy import WEEK, Policy, length_of
-from edm.stream.state.formats import FORMATS, HOURS_A_DAY, HOURS_A_WEEK, RECENT_BREAKOUTS, VERSION
+from edm.stream.state.formats import FORMATS, RECENT_BREAKOUTS, VERSION
 from edm.stream.state.pointers import address_of, array_at
 from edm.stream.state.records import record_class
 from edm.stream.thresholds import Thresholds
@@ -70,78 +68,17 @@ assert OFFSETS[_FIELDS[0][0]] == STORED_START, "the derived fields must fill who
 STORED_PART = slice(STORED_START, STATE_BYTES)
 RECENT_BREAKOUTS_START: int = OFFSETS["recent_breakouts"]
 THRESHOLDS = np.dtype([(name, "<f8") for name in Thresholds._fields])
-STORED_BYTES_A_SAMPLE = 16
-BYTES_A_SAMPLE = 24
-"""In a wide row. A narrow one takes 18."""
 NARROW, WIDE = 1, 2
 LONGEST_NARROW, MILLISECOND, NARROW_SPAN = 256, 1000, 1 << 32
 
 
-@cache  # Rows point into these, so they are never freed.
-def _packed(thresholds: Thresholds) -> NDArray[np.void]:
-    return np.array([tuple(thresholds)], THRESHOLDS)
-
-
-def blank(policy: Policy, thresholds: Thresholds, wide: bool = False) -> Row:
-    """A new row, of a series with no samples."""
-    return Row(_blank(policy, thresholds, wide))
-
-
-@lru_cache(maxsize=256)
-def _blank(policy: Policy, thresholds: Thresholds, wide: bool) -> bytes:
-    width = WIDE if wide or policy.capacity > LONGEST_NARROW else NARROW
-    row = Row(STATE_BYTES + (12 + 6 * width) * policy.capacity + width * len(TREES) * TREE_NODES)
-    series = record(row)
-    series.width = width
-    hours = HOURS_A_WEEK if policy.period == WEEK else HOURS_A_DAY
-    series.thresholds = _packed(thresholds).ctypes.data
-    series.sensitivity, series.log = policy.sensitivity, bool(policy.log)
-    series.major_share, series.major_after = policy.major_relative_change, length_of(policy.major_after)
-    series.capacity, series.min_size = policy.capacity, policy.min_size
-    series.warm_up = round(WARM_UP_IN_MIN_SIZES * policy.min_size)
-    series.hour_length = policy.period // hours
-    series.declared_hours = {"auto": LEARN_CYCLE, "none": 0}.get(policy.cycle, hours)
-    series.until_refit, series.until_block, series.grain = policy.min_size, policy.min_size // 2, 1.0
-    series.history[:], series.noise_history[:] = np.nan, NO_NOISE
-    return bytes(row)
+def row_bytes(capacity: int, width: int) -> int:
+    return STATE_BYTES + (12 + 6 * width) * capacity + width * len(TREES) * TREE_NODES
 
 
 def record(row: Row) -> Series:
     """The named fields of a row. Writing to them writes to the row."""
     return _Record.from_buffer(row)
-
-
-def filled_row(
-    policy: Policy, thresholds: Thresholds, stored: bytes, times: Times, values: Floats, wide: bool = False
-) -> Row:
-    """A row with these stored fields, and these times and values by slot. It is wide if they need that."""
-    row = blank(policy, thresholds, wide)
-    row[STORED_PART] = stored
-    return row if _fill(record(row), times, values) else filled_row(policy, thresholds, stored, times, values, True)
-
-
-def widened(row: Row, policy: Policy, thresholds: Thresholds) -> Row:
-    return filled_row(policy, thresholds, bytes(row[STORED_PART]), *rings(record(row)), wide=True)
-
-
-@kernel
-def _fill(series: Series, times: Times, values: Floats) -> bool:
-    for age in range(series.filled):
-        slot = slot_of(series, age)
-        set_sample(series, slot, times[slot], values[slot])
-        if time_at(series, age) != times[slot]:
-            return False
-    return True
-
-
-@kernel
-def rings(series: Series) -> tuple[Times, Floats]:
-    """Copies of the times and values by slot, with 0 in the empty ones."""
-    times, values = np.empty(series.capacity, np.int64), np.empty(series.capacity, np.float64)
-    for age in range(series.capacity):
-        slot, known = slot_of(series, age), age < series.filled
-        times[slot], values[slot] = time_at(series, age) if known else 0, value_at(series, age) if known else 0.0
-    return times, values
 
 
 @shared_kernel

@@ -23,22 +23,14 @@ from numpy.typing import NDArray
 
 from edm.stream.policy import Policy
 from edm.stream.state.formats import BLOCKS, FORMATS, HOURS_A_DAY, HOURS_A_WEEK, LOOKS, SAMPLES_AN_HOUR, VERSION
-from edm.stream.state.layout import (
-    STORED,
-    STORED_BYTES_A_SAMPLE,
-    STORED_PART,
-    Row,
-    Times,
-    blank,
-    filled_row,
-    record,
-    rings,
-)
+from edm.stream.state.layout import STORED, STORED_PART, Row, Times, record
+from edm.stream.state.rows import blank, filled_row, rings
 from edm.stream.thresholds import Thresholds
 
 MAGIC = b"EDMS"
 HEADER = struct.Struct("<4sHHIII")
 CHECKED_FROM = 12
+BYTES_A_SAMPLE = 16
 
 
 class NewerFormat(Exception):
@@ -102,7 +94,7 @@ def _read_group(
     data: bytes, at: int, count: int, policy: Policy, stored: np.dtype[np.void]
 ) -> tuple[NDArray[np.void], Times, int]:
     """The fields and the windows of `count` series of one policy, and where the next group starts."""
-    total = count * (stored.itemsize + STORED_BYTES_A_SAMPLE * policy.capacity) // 8
+    total = count * (stored.itemsize + BYTES_A_SAMPLE * policy.capacity) // 8
     halves = []
     for _ in range(2):
         bits = np.frombuffer(data, np.uint8, (total + 7) // 8, at)

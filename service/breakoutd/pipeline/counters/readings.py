@@ -9,17 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from breakoutd.pipeline.flow import (
-    AS_RATES,
-    JUDGED,
-    NEVER,
-    PLAIN,
-    RAW_COUNT,
-    RAW_SUM,
-    RESTART,
-    REWIND,
-    emit,
-)
+from breakoutd.pipeline.flow import AS_RATES, JUDGED, NEVER, PLAIN, RAW_COUNT, RAW_SUM, RESTART, REWIND, emit
 from breakoutd.samples import SECOND, Kind
 from edm.kernels.jit import kernel
 

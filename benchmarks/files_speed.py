@@ -110,9 +110,7 @@ def measure_first(old: list[str], file: Path, folder: str) -> bool:
         for command in (old, NEW)
     )
     speed, target = before.seconds / now.seconds, TIMES_AS_FAST["first"]
-    print(
-        f"\nthe first replay: {now.seconds:.1f} s, {now.cpu_seconds:.1f} s of CPU; {releases.FIRST} {before.seconds:.1f} s"
-    )
+    print(f"\nfirst replay: {now.seconds:.1f} s, {now.cpu_seconds:.1f} s of CPU; it was {before.seconds:.1f} s")
     print(f"  {'met' if speed >= target else 'MISSED':<7}{speed:.2f} times as fast, target {target}", flush=True)
     return speed >= target
 

@@ -1,4 +1,4 @@
-"""10,000 series break out together, in the detector alone, beside the first release: `python -m benchmarks.storm_speed`.
+"""10,000 series break out together, in the detector, beside the first release: `python -m benchmarks.storm_speed`.
 
 The two take turns, and the median of their CPU times counts. Exits with 1 if the target is missed.
 """
@@ -30,9 +30,7 @@ def main() -> int:
     if not (release := releases.unpacked(releases.FIRST)):
         sys.exit(f"Commit {releases.FIRST} is not in this checkout's history.")
     before, now = map(median, zip(*((storm(release), storm(ROOT)) for _ in range(TURNS)), strict=True))
-    print(
-        f"{now:.1f} s, and {before:.1f} s for {releases.FIRST}: {before / now:.2f} times as fast, target {TIMES_AS_FAST}"
-    )
+    print(f"{now:.1f} s; {releases.FIRST} takes {before:.1f}. {before / now:.2f} times as fast, target {TIMES_AS_FAST}")
     return int(before / now < TIMES_AS_FAST)
 
 

@@ -51,9 +51,22 @@ def test_a_cached_caller_finds_a_shared_kernel_that_was_compiled_again(run, tmp_
     assert run("import numba; numba.njit(lambda: 0)()") == ["1", "1"]  # That gives later symbols other numbers.
 
 
-def test_another_version_of_numba_compiles_in_its_own_way(run):
-    other = "import numba; numba.version_info = numba.version_info._replace(short=(9, 9))"
-    assert run(f"{other}; import edm.kernels.jit, sys; assert 'edm.kernels.linking' not in sys.modules") == ["1", "0"]
+def test_a_kill_between_a_new_index_and_its_code_leaves_no_old_code(run, tmp_path):
+    run()
+    (tmp_path / "edm/third/inner.py").write_text(KERNEL.format("", "kernel", "inner", 2))
+    with pytest.raises(subprocess.CalledProcessError):
+        run("import os; from numba.core import caching; caching.IndexDataCacheFile._save_data = lambda *_: os._exit(9)")
+    assert run() == ["2", "0"]
+
+
+def test_the_library_runs_where_a_user_has_turned_numba_off():
+    program = "import edm; found = edm.find_split([i * 7 % 5 + 9 * (i >= 60) for i in range(90)], permutations=19)"
+    program += "; print(found.index, found.statistic, found.p_value)"
+    plain, compiled = (
+        subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"NUMBA_DISABLE_JIT": off}, text=True)
+        for off in "10"
+    )
+    assert plain == compiled and plain.startswith("60 ")
 
 
 def test_compiling_leaves_the_process_as_it_was(run):

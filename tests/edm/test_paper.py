@@ -105,3 +105,10 @@ def test_score_with_nothing_on_one_side():
 def test_docstring_examples(module):
     results = doctest.testmod(importlib.import_module(f"edm.{module}"))
     assert results.attempted and not results.failed
+
+
+@pytest.mark.parametrize(("permutations", "level", "p_value"), [(9, 0.05, 0.1), (99, 0.001, 0.01), (499, 0.01, 0.002)])
+def test_a_plain_step_has_the_least_p_value_that_its_permutations_allow(permutations, level, p_value):
+    values = np.random.default_rng(0).normal(np.repeat([0, 9], [120, 30]))
+    found = edm.find_split(values, permutations=permutations, level=level, threads=1)
+    assert (found.p_value, found.significant) == (p_value, p_value <= level)

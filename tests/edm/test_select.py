@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numba import TypingError
 
 from edm.kernels.order_statistics import median, neighbours, rank
 
@@ -37,7 +38,12 @@ def test_at_every_size_where_the_method_changes(shape):
 
 
 @pytest.mark.parametrize("count", [2, 20, 200, 2000])
-def test_missing_values_do_no_harm(count):
+def test_missing_values_still_give_an_answer_and_every_rank_once(count):
     values = np.where(np.arange(count) % 3, np.nan, 1.0)
-    assert isinstance(median(values), float)
+    assert not median(values) > 1
     assert sorted(rank(values)[0]) == list(range(count))
+
+
+def test_values_that_do_not_lie_side_by_side_are_refused():
+    with pytest.raises(TypingError):
+        median(np.arange(20.0)[::2])

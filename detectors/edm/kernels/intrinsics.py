@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -51,7 +51,8 @@ def _by_counting(_: Any, values: Any, place: Any) -> Any:
                     builder.store(value, slot)
         return context.make_tuple(builder, signature.return_type, [builder.load(slot) for slot in found])
 
-    return types.UniTuple(types.float64, 2)(values, types.intp), generate
+    plain = (values.dtype, values.layout) == (types.float64, "C")
+    return (types.UniTuple(types.float64, 2)(values, types.intp), generate) if plain else None
 
 
 def _count(builder: Any, lanes: int, array: Any, place: Any) -> list[Any]:
@@ -88,4 +89,9 @@ def _count(builder: Any, lanes: int, array: Any, place: Any) -> list[Any]:
     return found
 
 
-scratch, by_counting = intrinsic(_scratch), intrinsic(_by_counting)
+def _by_sorting(values: Any, place: int) -> Any:
+    return np.r_[-np.inf, np.sort(values), np.inf][place : place + 2]
+
+
+scratch: Any = _allocate if config.DISABLE_JIT else intrinsic(_scratch)
+by_counting: Any = _by_sorting if config.DISABLE_JIT else intrinsic(_by_counting)

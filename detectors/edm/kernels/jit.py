@@ -9,16 +9,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-QUICK = numba.version_info.short == (0, 68)
-"""These two files reach into Numba, so they serve only versions that they were tried on. Others compile slowly."""
-if QUICK:
-    from edm.kernels import compiler, linking
+from edm.kernels.compiler import PartCompiler, WholeCompiler
+from edm.kernels.linking import Callee, SharedCallee
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 ROOT = Path(__file__).parents[__name__.count(".")]
 """The folder that holds the package."""
-IMPORT = re.compile(r"^(?:if \w+:\n +)?from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 WORD = re.compile(r"\b[a-z_]+\b")
 
 
@@ -42,32 +40,27 @@ def _compile(function: Function, shared: bool = False, **options: Any) -> Functi
     if numba.config.DISABLE_JIT:
         return function
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # The wrapper only costs compile time.
-    if QUICK:
-        options["pipeline_class"] = compiler.WholeCompiler
     try:
-        whole = numba.njit(cache=True, **options)(function)
+        whole = numba.njit(cache=True, pipeline_class=WholeCompiler, **options)(function)
         _drop_stale_cache(Path(function.__code__.co_filename), Path(whole.stats.cache_path))
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        whole = numba.njit(**options)(function)
+        whole = numba.njit(pipeline_class=WholeCompiler, **options)(function)
     both: Any = update_wrapper(partial(whole), function)
-    if not QUICK:
-        both._numba_type_ = numba.typeof(whole)
-    elif shared:
-        both._numba_type_ = linking.SharedCallee(whole)
-    else:
-        options |= {"no_cpython_wrapper": True, "pipeline_class": compiler.PartCompiler}
-        both.part = numba.njit(**options)(function)  # A type holds its function only weakly.
-        both._numba_type_ = linking.Callee(both.part)
+    if shared:
+        both._numba_type_ = SharedCallee(whole)
+    else:  # A type holds its function only weakly.
+        both.part = numba.njit(no_cpython_wrapper=True, pipeline_class=PartCompiler, **options)(function)
+        both._numba_type_ = Callee(both.part)
     return cast(Function, both)
 
 
 @cache
 def _drop_stale_cache(source: Path, folder: Path) -> None:
     """Numba checks only a kernel's own file, so after a `git pull` it would keep old code from the files it calls."""
-    for index in folder.glob(f"{source.stem}.*.nbi"):
+    for stored in folder.glob(f"{source.stem}.*.nb[ic]"):  # The code too: Numba writes a new index before it.
         with contextlib.suppress(OSError):
-            if index.stat().st_mtime < _last_change(source):
-                index.unlink()
+            if stored.stat().st_mtime < _last_change(source):
+                stored.unlink()
 
 
 @cache

@@ -144,7 +144,7 @@ def prefix_medians(ranks: Ints, ordered: Floats, medians: Floats) -> None:
     count = len(ranks)
     below, above = np.empty(count + 2, np.uint32), np.empty(count + 2, np.uint32)
     for i in range(count + 2):  # Rank r is node r + 1, between two sentinels.
-        below[i], above[i] = i - 1, i + 1
+        below[i], above[i] = max(i - 1, 0), i + 1
     lower, one = np.uint64((count + 1) // 2), np.uint64(1)  # Unsigned indexes are not checked for being negative.
     for size in range(count, 0, -1):
         node, previous, upper = np.uint64(ranks[size - 1] + 1), np.uint64(below[lower]), np.uint64(above[lower])

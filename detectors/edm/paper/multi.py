@@ -81,10 +81,10 @@ def _best_split(
 
 
 @inline_kernel
-def _median_range(zeros: Ints, ordered: Floats, start: int | np.int64, end: int, shortest: int) -> tuple[float, float]:
+def _median_range(zeros: Ints, ordered: Floats, start: int, end: int, shortest: int) -> tuple[float, float]:
     """Limits on the median of any `shortest` or more values of a slice: its middle two if that is all of it."""
     place = (shortest - 1) // 2
-    low, high = wavelet.select_pair(zeros, int(start), end, place, end - int(start) - 1 - place)
+    low, high = wavelet.select_pair(zeros, start, end, place, end - start - 1 - place)
     return ordered[low], ordered[high]
 
 

@@ -29,7 +29,7 @@ def first_hit(
     """
     count = len(ranks)
     gaps, one = scratch(count), np.empty(count, np.int32)
-    for split in range(count):  # Between the medians. No end weighs more than the last.
+    for split in range(1, count):  # Between the medians. No end weighs more than the last.
         gaps[split] = math.sqrt(statistic * count / (split * (count - split))) * TIE**2
     low, high = _middle(ordered, math.sqrt(4 * statistic / count) * TIE**2)
     at_once = SIDE_BY_SIDE if count <= SHORT else SIDE_BY_SIDE // 8

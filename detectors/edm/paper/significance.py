@@ -15,6 +15,8 @@ Trials = Callable[[int, int], int]
 
 # Threads take trials in batches. Small ones waste little when the test stops early; large ones cost less each.
 FIRST_BATCH, LARGEST_BATCH = 2, 16
+# Ctrl-C waits for a kernel to return.
+LONGEST_CALL = 256
 # On fewer values than this, starting threads takes longer than the trials.
 FEW_VALUES = 400
 MAX_THREADS = 256
@@ -69,9 +71,11 @@ class PermutationTest(NamedTuple):
 
 
 def _hits(trials: Trials, first: int, past: int) -> Generator[int, None, None]:
-    while (first := trials(first, past)) < past:
-        yield first
-        first += 1
+    while first < past:
+        end = min(first + LONGEST_CALL, past)
+        if (first := trials(first, end)) < end:
+            yield first
+            first += 1
 
 
 def _cores() -> int:

@@ -21,14 +21,13 @@ from edm.stream.model import wander
 from edm.stream.model.history import remember
 from edm.stream.model.precedents import look, note_sample
 from edm.stream.model.refit import is_settling, recalibrate, remodel
-from edm.stream.model.yardsticks import level_differs
 from edm.stream.novelty.news import NO_NEWS, NOTHING, News, is_old, note_news
 from edm.stream.novelty.search import find_news
 from edm.stream.state.formats import HISTORY_HOURS
-from edm.stream.state.layout import OFFSETS, STATE_BYTES, TREE_NODES, TREES, Series, Times, can_hold, series_at, time_at
+from edm.stream.state.layout import ALL_NODES, OFFSETS, STATE_BYTES, Series, Times, can_hold, series_at, time_at
 from edm.stream.state.pointers import prefetch
 from edm.stream.window.residuals import cycle_at, hour_of, residual, scaled, transformed
-from edm.stream.window.sliding import push, reindex
+from edm.stream.window.sliding import baseline_median, push, recent_median, reindex
 
 CACHE_LINE = 64
 HOT_BYTES: int = OFFSETS["level_blocks"]
@@ -73,8 +72,9 @@ def advance(
                 series.until_block = wander.block_size(series)
                 if not is_settling(series):
                     wander.note_block(series, 0)
-            for view in VIEWS:
-                if alerting and _exam_due(series, view):
+            recent, baseline = recent_median(series), baseline_median(series)
+            for view in range(VIEWS * alerting):
+                if _exam_due(series, view, recent, baseline):
                     objection, candidate = examine(series, view)
                     if objection == SOUND:
                         return i, candidate, news
@@ -107,10 +107,10 @@ def _take(series: Series, time: int, value: float) -> None:
 
 
 @inline_kernel
-def _exam_due(series: Series, view: int) -> bool:
+def _exam_due(series: Series, view: int, recent: float, baseline: float) -> bool:
     """The spread is in no hurry, and with long windows neither is a shift."""
     if view == FLAP_VIEW:
-        return level_flapped(series)
+        return level_flapped(series, recent)
     if series.until_exam[view] > 0:
         series.until_exam[view] -= 1
         return False
@@ -118,7 +118,7 @@ def _exam_due(series: Series, view: int) -> bool:
         due = spread_differs(series)
         series.until_exam[view] = series.min_size // 4
     else:
-        due = level_differs(series) if view == SHIFT_VIEW else level_jumps(series)
+        due = abs(recent - baseline) > series.trigger if view == SHIFT_VIEW else level_jumps(series, recent, baseline)
         series.until_exam[view] = series.capacity // 256
     return due
 
@@ -143,7 +143,7 @@ def _fetch(far: int, near: int) -> None:
     values, width = near + STATE_BYTES, series.width
     prefetch(values + 8 * series.head)
     prefetch(values + 8 * series.capacity + 4 * width * series.head)
-    indexes = (4 + 2 * width) * series.capacity + width * len(TREES) * TREE_NODES  # Residuals, heaps and trees.
+    indexes = (4 + 2 * width) * series.capacity + width * ALL_NODES  # Residuals, heaps and trees.
     for offset in range(0, min(indexes, LONGEST_FETCH) + CACHE_LINE, CACHE_LINE):
         prefetch(values + (8 + 4 * width) * series.capacity + offset)
 

@@ -29,7 +29,7 @@ def status_of(row: Row, policy: Policy, limits: Thresholds) -> Status:
     if series.declared_hours > 0 and not series.cycle_hours:
         return Status(False, f"learning the declared cycle ({policy.cycle}): it needs one whole period", samples)
 
-    level = median(window(series, series.min_size)[1])
+    level = median(window(series, min(series.min_size, series.filled))[1])
     period = series.cycle_hours * series.hour_length
     smallest = max(
         abs(units.size_at(series, level, SURE * min(smallest_changes(series)) if series.unit else 0.0)),

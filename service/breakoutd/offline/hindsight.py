@@ -1,7 +1,6 @@
 """Hindsight on a file: each of its series as the service would see it, with the breakouts in the whole of it."""
 
 import multiprocessing
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import suppress
@@ -18,6 +17,7 @@ from breakoutd.feeds.files.contents import by_series, count_of
 from breakoutd.logs import series_name
 from breakoutd.offline.finding import Finder, find_in_time, follow_parent
 from breakoutd.samples import Kind, Series
+from breakoutd.threads import cores
 
 WORTH_A_PROCESS = 150_000
 """Samples that take about as long to analyse as a process takes to start."""
@@ -96,9 +96,8 @@ def analysed(column: Analysed, find: Finder = edm.detect) -> Analysed:
 
 def analysed_on_every_core(columns: list[Analysed], find: Finder) -> Iterator[Analysed]:
     """As `analysed` for each, in order. `edm.detect` holds the GIL, so it takes processes, and `find` must pickle."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     work = sum(len(column.values) + SERIES_COST for column in columns)
-    workers = min(cores, len(columns), work // WORTH_A_PROCESS)
+    workers = min(cores(), len(columns), work // WORTH_A_PROCESS)
     pool = None
     with suppress(OSError, NotImplementedError):  # A sandbox may have no semaphores.
         if workers > 1 and not multiprocessing.current_process().daemon:

@@ -1,12 +1,13 @@
 """What a process does when it finds kernels missing from the cache."""
 
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from numba.core import event
+
+from breakoutd.threads import cores
 
 DECISIONS = "edm.stream.decide.warm_up:compile_decisions"
 
@@ -34,7 +35,6 @@ def sharing_compilation(*steps: str) -> Iterator[None]:
 
     Nothing waits for it. Whatever it has not done by the time that it is needed, this process does.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     program = "import pkgutil, sys\nfor step in sys.argv[1:]: pkgutil.resolve_name(step)()"
 
     def start() -> None:
@@ -43,5 +43,5 @@ def sharing_compilation(*steps: str) -> Iterator[None]:
             other = subprocess.Popen([sys.executable, "-Pc", program, *steps], stdin=quiet, stdout=quiet, stderr=quiet)
             stack.callback(stack.enter_context(other).kill)
 
-    with ExitStack() as stack, on_first_compilation(start if cores > 1 else lambda: None):
+    with ExitStack() as stack, on_first_compilation(start if cores() > 1 else lambda: None):
         yield

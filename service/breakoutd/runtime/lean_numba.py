@@ -7,15 +7,12 @@ from numba.core.caching import Cache
 from numba.core.registry import cpu_target
 from numba.core.runtime import nrtdynmod, rtsys
 
-from edm.kernels.jit import QUICK
-
 
 @cache
 def keep_numba_lean() -> None:
     """Call before any kernel. It changes Numba for the whole process, so it is not for the library's users."""
-    if QUICK:
-        _put_off_runtime()
-        _put_off_registries()
+    _put_off_runtime()
+    _put_off_registries()
 
 
 def _put_off_runtime() -> None:

@@ -155,6 +155,13 @@ def test_a_new_policy_keeps_the_window_and_goes_on_detecting(options, before):
     assert [found.timestamp for found in feed(bank, row, times[before:], values[before:])] == [times[520]]
 
 
+def test_a_window_shorter_than_a_new_min_size_still_gives_the_level():
+    bank, values = Bank(), 50 + noise(2000)
+    feed(bank, bank.add(Policy(min_size=6)), clock(2000), values)
+    bank.set_policy(0, Policy(min_size=200))
+    assert bank.status(0).level == np.median(values[-72:])
+
+
 def dumped():
     bank = Bank()
     feed(bank, bank.add(Policy()), clock(300), np.round(noise(300)))

@@ -37,7 +37,7 @@ def test_heaps_and_trees_follow_the_window(seed, min_size, capacity):
         return leaves[(len(leaves) - 1) // 2]
 
     for count, value in enumerate(values, 1):
-        sliding.push(series, count, value, value)
+        sliding.push(series, count * SECOND, value, value)
         kept = values[:count][-capacity:]
         baseline, recent = kept[:-min_size], kept[-min_size:]
         assert sliding.recent_median(series) == np.median(recent)
@@ -56,12 +56,12 @@ def test_a_window_that_is_indexed_anew_is_as_it_was(count):
     for series in (slid, indexed):
         series.grain, series.unit = 1 / 64, 0.5
         for time, value in enumerate(with_ties(1, count)):
-            sliding.push(series, time, value, value)
+            sliding.push(series, time * SECOND, value, value)
     np.asarray(rows[1])[layout.STATE_BYTES + 12 * indexed.capacity :] = 1  # All but values and times.
     sliding.reindex(indexed)
     for series in (slid, indexed):
-        sliding.push(series, count, 0.25, 0.25)
-    assert rows[0][-3 * layout.TREE_NODES :] == rows[1][-3 * layout.TREE_NODES :]
+        sliding.push(series, count * SECOND, 0.25, 0.25)
+    assert rows[0][-layout.ALL_NODES :] == rows[1][-layout.ALL_NODES :]
     assert sliding.recent_median(indexed) == sliding.recent_median(slid)
     assert count < 18 or sliding.baseline_median(indexed) == sliding.baseline_median(slid)
 

@@ -20,7 +20,7 @@ from edm.kernels.refine import least_deviation_split
 from edm.stream.model import wander
 from edm.stream.model.robust import level_of, noise_of, rank_score
 from edm.stream.model.yardsticks import LEVEL_ERROR, level_wander, strictness
-from edm.stream.state.layout import Series, residuals_of, slot_of, thresholds_of
+from edm.stream.state.layout import Series, residuals_of, slot_of, thresholds_of, unwrap
 from edm.stream.window.sliding import (
     LEAVES_AN_OCTAVE,
     baseline_leaf,
@@ -31,7 +31,7 @@ from edm.stream.window.sliding import (
     recent_median,
 )
 
-SHIFT_VIEW, JUMP_VIEW, SPREAD_VIEW, FLAP_VIEW = VIEWS = (0, 1, 2, 3)
+SHIFT_VIEW, JUMP_VIEW, SPREAD_VIEW, FLAP_VIEW, VIEWS = range(5)
 
 JUMP_IN_MIN_SIZES = 3
 
@@ -70,8 +70,7 @@ def examine(series: Series, view: int) -> tuple[int, Candidate]:
     if view in (JUMP_VIEW, FLAP_VIEW):
         count = min(count, JUMP_IN_MIN_SIZES * series.min_size if view == JUMP_VIEW else 2 * _flap_length(series) + 2)
     residuals = scratch(count)
-    for i in range(count):
-        residuals[i] = residuals_of(series)[slot_of(series, count - 1 - i)]
+    unwrap(series, residuals_of(series), 0, residuals)
     values = spread_signal(series, residuals) if view == SPREAD_VIEW else residuals
     size = _flap_length(series) if view == FLAP_VIEW else series.min_size
     before = baseline_median(series) if view == SHIFT_VIEW else median(values[:-size])
@@ -144,18 +143,18 @@ def _past(series: Series, view: int, split: int, length: int, change: float, noi
 
 
 @inline_kernel
-def level_jumps(series: Series) -> bool:
+def level_jumps(series: Series, recent: float, baseline: float) -> bool:
     """Whether the recent samples are far from the baseline's tail, and not just back at its median."""
     if series.regime <= JUMP_IN_MIN_SIZES * series.min_size:
         return False
-    gap = leaf_of(series, recent_median(series), baseline_median(series))
+    gap = leaf_of(series, recent, baseline)
     return gap > series.jump_trigger - LEAVES_AN_OCTAVE / 2 and between_leaf(series) > series.jump_trigger  # type: ignore[no-any-return]
 
 
 @inline_kernel
-def level_flapped(series: Series) -> bool:
+def level_flapped(series: Series, now: float) -> bool:
     """Whether the series stepped to where it is just long enough ago, or a sample or two more."""
-    residuals, age, now = residuals_of(series), _flap_length(series), recent_median(series)
+    residuals, age = residuals_of(series), _flap_length(series)
     if series.regime < age + series.min_size:
         return False
     a, b, c = residuals[slot_of(series, age)], residuals[slot_of(series, age + 2)], residuals[slot_of(series, age + 4)]

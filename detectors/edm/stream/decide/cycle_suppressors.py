@@ -82,9 +82,12 @@ def costs_of_moving(times: Times, clipped: Floats, moved: Floats, level: float, 
 
 def rescaled_cycle(evidence: Evidence) -> Held | None:
     """The last breakout scaled the cycle, as an outage or a doubling of traffic does."""
-    series, last = evidence.series, recent_breakouts.latest_of_level(evidence.series)
+    series = evidence.series
     hour, hours = series.hour_length, series.cycle_hours
-    if not hours or last is None or evidence.times[-1] - last.time > (hours + HOURS_A_DAY) * hour:
+    if (
+        not (last := hours and recent_breakouts.latest_of_level(series))
+        or series.newest - last.time > (hours + HOURS_A_DAY) * hour
+    ):
         return None
     cycle = cycle_over(series, evidence.times)
     around = cycle_over(series, np.array([evidence.times[evidence.split] - hour, evidence.times[-1] + hour]))

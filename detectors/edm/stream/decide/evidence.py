@@ -55,6 +55,8 @@ class _Once(Generic[Value]):
         self.work_out = work_out
 
     def __get__(self, evidence: Any, _: Any) -> Value:
+        if evidence is None:
+            return self  # type: ignore[return-value]
         value = vars(evidence)[self.work_out.__name__] = self.work_out(evidence)
         return value
 

@@ -39,28 +39,21 @@ def follow_up(series: Series, policy: Policy, limits: Thresholds, news: News) ->
     undone = recent_breakouts.latest_of_level(series) if news.test == RETURN else None
     recent_breakouts.absorb(series, finding.time, news.up)
     breakout = remember(series, policy, finding, undone)
-    if (lasted := int((window(series, series.filled)[0] >= finding.time).sum())) < series.regime:
+    if (lasted := series.filled - int(window(series, series.filled)[0].searchsorted(finding.time))) < series.regime:
         restart(series, lasted, ramp=breakout.change if finding.kind == RAMP and not finding.slow else 0.0)
     return announce(series, policy, breakout, undone, None if undone else news)
 
 
 def its_breakout(series: Series, news: News) -> RecentBreakout | None:
     """The last breakout, if it is what has just brought the series most of the way to where it is."""
-    last = recent_breakouts.latest_of_level(series)
-    if news.test == LASTED:
-        return last
-    if last is None or news.lag or news.test in (NOTHING, RETURN):
+    if news.lag or news.test in (NOTHING, RETURN):
         return None
-    since = series.zeros_since if news.test == ZEROS else reach_of(series)
+    last = recent_breakouts.latest_of_level(series)
+    if last is None or news.test == LASTED:
+        return last
+    since = min(reach_of(series), series.zeros_since if news.test == ZEROS else series.newest)
     most = abs(last.change) >= abs(news.level / 2 - last.before / 2)
-    return (
-        last
-        if most
-        and not _went_dead(last, news)
-        and (last.change > 0) == news.up
-        and last.time >= min(since, reach_of(series))
-        else None
-    )
+    return last if most and (last.change > 0) == news.up and last.time >= since and not _went_dead(last, news) else None
 
 
 def _same_change(series: Series, news: News, finding: Finding | None) -> RecentBreakout | None:

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
+from edm.kernels.jit import kernel
 from edm.stream.decide.evidence import Evidence
 from edm.stream.model import wander
 from edm.stream.model.refit import refit
@@ -11,7 +10,7 @@ from edm.stream.model.robust import noise_of
 from edm.stream.state.formats import BLOCKS
 from edm.stream.state.layout import Series
 from edm.stream.state.recent_breakouts import RecentBreakout
-from edm.stream.window.residuals import LARGEST
+from edm.stream.window.residuals import LARGEST, clip
 
 
 def restart_after(evidence: Evidence, start: int, undone: RecentBreakout | None) -> None:
@@ -45,8 +44,10 @@ def restart(series: Series, length: int, ramp: float = 0.0, burst: Sequence[floa
     refit(series)
 
 
+@kernel
 def rescale_wander(series: Series, ratio: float) -> None:
     """The noise has changed by `ratio`, so the level will wander by as much more or less."""
     if 0 < ratio < LARGEST:
-        series.level_blocks[:] = np.clip(series.level_blocks.astype(np.float64) * ratio, -LARGEST, LARGEST)
+        for i in range(BLOCKS):
+            series.level_blocks[i] = clip(series.level_blocks[i] * ratio, -LARGEST, LARGEST)
         series.usual_noise *= ratio

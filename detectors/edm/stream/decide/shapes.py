@@ -25,7 +25,7 @@ class Ramp(NamedTuple):
 @kernel
 def step_cost(values: Floats, split: int, before: float, after: float) -> float:
     """The total absolute deviation from a step."""
-    total, after = 0.0, before + (after - before)
+    total, after = 0.0, before + (after - before)  # Rounded as a ramp's plateau is, so that equal fits tie.
     for i in range(len(values)):
         total += abs(values[i] - (before if i < split else after))
     return total

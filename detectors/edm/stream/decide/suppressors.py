@@ -48,8 +48,8 @@ def trend_over_gap(evidence: Evidence) -> Held | None:
 def more_of_the_last(evidence: Evidence) -> Held | None:
     """The series has just gone on the way of its last breakout, with no rest and no clear step."""
     series, size, count = evidence.series, evidence.min_size, len(evidence.times)
-    last = recent_breakouts.latest_of_level(series)
-    if last is None or (last.change > 0) != (evidence.change > 0) or series.regime == series.capacity:
+    last = series.regime < series.capacity and recent_breakouts.latest_of_level(series)
+    if not last or (last.change > 0) != (evidence.change > 0):
         return None
     ramp = fit_ramp(evidence.clipped, evidence.split, 3 * size // 2)
     rested = series.regime - count + ramp.start > (evidence.limits.settling if last.kind == RAMP else 2) * size
@@ -90,8 +90,8 @@ def under_the_rule(evidence: Evidence) -> Held | None:
 def on_its_way_back(evidence: Evidence) -> Held | None:
     """A ramp on its way back is reported when it arrives or stops, so that it can name the breakout it undoes."""
     series, count, ramp, (before, after) = evidence.series, len(evidence.times), evidence.ramp, evidence.figures
-    last = recent_breakouts.latest_of_level(series)
-    if not evidence.gradual or last is None or not last.standing or (last.change > 0) == (after > before):
+    last = evidence.gradual and recent_breakouts.latest_of_level(series)
+    if not last or not last.standing or (last.change > 0) == (after > before):
         return None
     moving = ramp.end > count - evidence.min_size and count - ramp.start < series.capacity // 2
     short = abs(after - before) < abs(last.change) and not recent_breakouts.undone_by(series, False, before, after)

@@ -5,6 +5,7 @@ import numpy as np
 from edm.paper.methods import Options, edm_x
 from edm.stream.decide.cycle_suppressors import costs_of_moving, repeated, turn_at
 from edm.stream.decide.placement import less_earlier_days
+from edm.stream.decide.restart import rescale_wander
 from edm.stream.decide.rises import is_habitual, lasting_rise
 from edm.stream.decide.shapes import fit_line, fit_ramp
 from edm.stream.model.history import hourly_medians
@@ -33,6 +34,7 @@ def compile_decisions() -> None:
     youth_of(series, 0)
     note(series, 0.0, noise_byte(median_distance(scaled_over(series, ones))))
     set_slope(series, 0.0)
+    rescale_wander(series, 1.0)
     costs_of_moving(times, ones, ones, 0.0, 0.0)
     less_earlier_days(ones, times, 0)
     is_habitual(series, ones, lasting_rise(ones, 1, 2, 0.0, 1.0, 1.0))

@@ -12,7 +12,17 @@ from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import median, select
 from edm.stream.state.formats import HISTORY_HOURS, LOOKS, PRECEDENT_HOURS
-from edm.stream.state.layout import NO_LEVEL, RAMP, SHIFT, Series, recent_breakouts_of, time_at, value_at
+from edm.stream.state.layout import (
+    NO_LEVEL,
+    RAMP,
+    SHIFT,
+    Series,
+    recent_breakouts_of,
+    time_at,
+    unwrap,
+    value_at,
+    values_of,
+)
 from edm.stream.window.residuals import hour_of, unscaled
 
 BLOCKS_A_LOOK = 5
@@ -103,16 +113,18 @@ def _widen(series: Series, time: int, above: float, below: float) -> None:
 def level_at(series: Series, age: int, size: int) -> float:
     """The median of `size` samples, the newest of this age. Where that is 0, the mean that all but one block reach."""
     values = scratch(size)
-    for i in range(size):
-        values[i] = value_at(series, age + i)
+    unwrap(series, values_of(series), age, values)
     level = select(values, size // 2)
     if level != 0 or size < look_size(series):
         return level
     block = size // BLOCKS_A_LOOK
+    for i in range(size):
+        values[i] = max(values[i], 0.0) / block
     for first in range(BLOCKS_A_LOOK):
-        values[first] = 0.0
-        for i in range(first * block, (first + 1) * block):
-            values[first] += max(value_at(series, age + i), 0.0) / block
+        total = 0.0
+        for i in range(block - 1, -1, -1):
+            total += values[first * block + i]
+        values[first] = total
     return select(values[:BLOCKS_A_LOOK], 1)
 
 

@@ -29,7 +29,8 @@ NO_LEVEL = 0x7FF80000
 """The upper half of a NaN."""
 TREE_DEPTH = 6
 TREE_NODES = (1 << TREE_DEPTH) + (1 << TREE_DEPTH // 2)
-WITHIN_BASELINE, WITHIN_RECENT, BETWEEN = TREES = (0, 1, 2)
+WITHIN_BASELINE, WITHIN_RECENT, BETWEEN, ALL_NODES = (tree * TREE_NODES for tree in range(4))
+"""Where each tree begins."""
 WARM_UP_IN_MIN_SIZES = 20 / 3
 """A dozen blocks, the fewest that say anything about wander, and `min_size` samples to judge by them."""
 
@@ -73,7 +74,7 @@ LONGEST_NARROW, MILLISECOND, NARROW_SPAN = 256, 1000, 1 << 32
 
 
 def row_bytes(capacity: int, width: int) -> int:
-    return STATE_BYTES + (12 + 6 * width) * capacity + width * len(TREES) * TREE_NODES
+    return STATE_BYTES + (12 + 6 * width) * capacity + width * ALL_NODES
 
 
 def record(row: Row) -> Series:
@@ -85,8 +86,9 @@ def record(row: Row) -> Series:
 def window(series: Series, count: int) -> tuple[Times, Floats]:
     """Copies of the newest `count` times and values, oldest first."""
     times, values = np.empty(count, np.int64), np.empty(count, np.float64)
+    unwrap(series, values_of(series), 0, values)
     for i in range(count):
-        times[i], values[i] = time_at(series, count - 1 - i), value_at(series, count - 1 - i)
+        times[i] = time_at(series, count - 1 - i)
     return times, values
 
 
@@ -134,9 +136,20 @@ def heaps_of(series: Series, kind: Any) -> Any:
 
 
 @inline_kernel
-def tree_of(series: Series, tree: int, kind: Any) -> Any:
-    window = (12 + 6 * series.width) * series.capacity
-    return array_at(address_of(series) + STATE_BYTES + window + series.width * tree * TREE_NODES, TREE_NODES, kind)
+def trees_of(series: Series, kind: Any) -> Any:
+    return array_at(address_of(series) + STATE_BYTES + (12 + 6 * series.width) * series.capacity, ALL_NODES, kind)
+
+
+@inline_kernel
+def unwrap(series: Series, ring: Any, age: int, newest: Floats) -> None:
+    """Fill `newest` from a ring, oldest first, up to the sample of this age."""
+    end: Any = np.int64(slot_of(series, age)) + 1
+    wrapped = max(len(newest) - end, 0)
+    older, newer, rest = ring[len(ring) - wrapped :], ring[end + wrapped - len(newest) :], newest[wrapped:]
+    for i in range(wrapped):
+        newest[i] = older[i]
+    for i in range(len(rest)):
+        rest[i] = newer[i]
 
 
 @inline_kernel

@@ -38,7 +38,8 @@ class RecentBreakout(NamedTuple):
 
 
 KIND = RecentBreakout._fields.index("kind")
-PACKED = struct.Struct("<" + "".join(RECENT_BREAKOUT[name].char for name in RecentBreakout._fields).replace("l", "q"))
+PACKED = struct.Struct("<qddhhiqdddqhhhh")
+assert PACKED.size == RECENT_BREAKOUT.itemsize
 
 
 def entries(series: Series) -> tuple[RecentBreakout, ...]:

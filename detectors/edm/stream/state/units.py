@@ -10,7 +10,7 @@ FLOAT64_ERROR, FLOAT32_ERROR = 2.0**-48, 2.0**-22
 
 
 def finite(number: float) -> float:
-    return max(min(number, sys.float_info.max), -sys.float_info.max)
+    return math.copysign(sys.float_info.max, number) if math.isinf(number) else number
 
 
 def is_rounding(before: float, after: float, exact: bool) -> bool:

@@ -5,6 +5,8 @@ The heaps give the exact median of each part, which is EDM-X at the newest split
 distances: within each part, and between the recent samples and the baseline's tail.
 """
 
+from typing import Any
+
 import numpy as np
 
 from edm.kernels import interval_tree
@@ -13,15 +15,13 @@ from edm.stream.state.layout import (
     BETWEEN,
     NARROW,
     TREE_DEPTH,
-    TREE_NODES,
-    TREES,
     WITHIN_BASELINE,
     WITHIN_RECENT,
     Series,
     residuals_of,
     set_sample,
     slot_of,
-    tree_of,
+    trees_of,
 )
 from edm.stream.window import heaps
 from edm.stream.window.residuals import regime_residuals
@@ -76,59 +76,70 @@ def distance_in(series: Series, leaf: int) -> float:
     return float(series.grain * (2**octave * (1 + part) - 1))
 
 
-@kernel
+@inline_kernel
 def push(series: Series, time: int, value: float, left: float) -> None:
     """Slide the window on by one sample, whose residual is `left`."""
-    size, lag, slot = series.min_size, lag_of(series), slot_of(series, series.capacity - 1)
-    full = series.regime == series.capacity
-    if full:
-        _count(series, WITHIN_BASELINE, series.capacity - 1 - lag, lag, -1)
-    if series.regime >= size + lag:
-        _count(series, WITHIN_RECENT, size - 1, lag, -1)
-        _count(series, WITHIN_BASELINE, size - 1, lag, 1)
-    if series.regime >= 2 * size:
-        _count(series, BETWEEN, size - 1, size, -1)
-
-    place = heaps.next_place(series.regime)
-    if series.regime >= size:
-        aged, baseline, centre = slot_of(series, size - 1), series.regime - size, _baseline_centre(series)
+    size, regime, slot = series.min_size, series.regime, slot_of(series, series.capacity - 1)
+    full, place = regime == series.capacity, heaps.next_place(regime)
+    if series.width == NARROW:
+        _slide_trees(series, trees_of(series, np.uint8), left)
+    else:
+        _slide_trees(series, trees_of(series, np.uint16), left)
+    if regime >= size:
+        aged, baseline, centre = slot_of(series, size - 1), regime - size, _baseline_centre(series)
         place = heaps.place_of(series, size // 2, aged)
         vacated = heaps.place_of(series, centre, slot) if full else heaps.next_place(baseline)
         heaps.put(series, centre, baseline + (not full), vacated, aged)
-
     set_sample(series, slot, time, value)
     residuals_of(series)[slot], series.newest = left, time
-    series.head = series.head + 1 if series.head + 1 < series.capacity else 0
-    series.regime += not full
-    heaps.put(series, size // 2, min(series.regime, size), place, slot)
-    if series.regime > lag:
-        _count(series, WITHIN_RECENT, 0, lag, 1)
-    if series.regime > size:
-        _count(series, BETWEEN, 0, size, 1)
+    series.head, series.regime = series.head + 1 if series.head + 1 < series.capacity else 0, regime + (not full)
+    heaps.put(series, size // 2, min(regime + 1, size), place, slot)
+
+
+@inline_kernel
+def _slide_trees(series: Series, trees: Any, left: float) -> None:
+    """For a sample that is about to come. All is read before any count changes, which could be any byte of the row."""
+    size, lag, regime, full = series.min_size, lag_of(series), series.regime, series.regime == series.capacity
+    new, aged = np.float64(np.float32(left)), _residual_at(series, size - 1)
+    oldest = _leaf_between(series, series.capacity - 1 - lag, lag) if full else -1
+    ageing = _leaf_between(series, size - 1, lag) if regime >= size + lag else -1
+    parting = _leaf_between(series, size - 1, size) if regime >= 2 * size else -1
+    within = leaf_of(series, new, _residual_at(series, lag - 1)) if regime >= lag else -1
+    between = leaf_of(series, new, aged) if regime >= size else -1
+    _count(trees, WITHIN_BASELINE, oldest, -1)
+    _count(trees, WITHIN_BASELINE, ageing, 1)
+    _count(trees, WITHIN_RECENT, ageing, -1)
+    _count(trees, WITHIN_RECENT, within, 1)
+    _count(trees, BETWEEN, parting, -1)
+    _count(trees, BETWEEN, between, 1)
 
 
 @shared_kernel
 def reindex(series: Series) -> None:
     """Build the residuals, heaps and trees from the window, after a change of regime or of model, or a restore."""
-    for tree in TREES:
-        for node in range(TREE_NODES):
-            if series.width == NARROW:
-                tree_of(series, tree, np.uint8)[node] = 0
-            else:
-                tree_of(series, tree, np.uint16)[node] = 0
-    size, lag = series.min_size, lag_of(series)
-    baseline, residuals = max(series.regime - size, 0), regime_residuals(series)
-    for older in range(series.regime):
-        age = series.regime - 1 - older
-        slot, recent = slot_of(series, age), age < size
+    size, residuals = series.min_size, regime_residuals(series)
+    baseline = max(len(residuals) - size, 0)
+    for older in range(len(residuals)):
+        slot = slot_of(series, len(residuals) - 1 - older)
         residuals_of(series)[slot] = residuals[older]
-        centre, count = (size // 2, older - baseline) if recent else (_baseline_centre(series), older)
+        centre, count = (size // 2, older - baseline) if older >= baseline else (_baseline_centre(series), older)
         heaps.put(series, centre, count + 1, heaps.next_place(count), slot)
-        if older >= lag:
-            _count(series, WITHIN_RECENT if recent else WITHIN_BASELINE, age, lag, 1)
-        if recent and older >= size:
-            _count(series, BETWEEN, age, size, 1)
+    if series.width == NARROW:
+        _fill_trees(series, trees_of(series, np.uint8))
+    else:
+        _fill_trees(series, trees_of(series, np.uint16))
     series.indexed = True
+
+
+@inline_kernel
+def _fill_trees(series: Series, trees: Any) -> None:
+    size, lag = series.min_size, lag_of(series)
+    for node in range(len(trees)):
+        trees[node] = 0
+    for age in range(series.regime - lag):
+        _count(trees, WITHIN_RECENT if age < size else WITHIN_BASELINE, _leaf_between(series, age, lag), 1)
+    for age in range(min(size, series.regime - size)):
+        _count(trees, BETWEEN, _leaf_between(series, age, size), 1)
 
 
 @inline_kernel
@@ -139,17 +150,22 @@ def _baseline_centre(series: Series) -> int:
 @kernel
 def _median_leaf(series: Series, tree: int, size: int) -> int:
     if series.width == NARROW:
-        return interval_tree.median_leaf(tree_of(series, tree, np.uint8), TREE_DEPTH, size)
-    return interval_tree.median_leaf(tree_of(series, tree, np.uint16), TREE_DEPTH, size)
+        return interval_tree.median_leaf(trees_of(series, np.uint8)[tree:], TREE_DEPTH, size)
+    return interval_tree.median_leaf(trees_of(series, np.uint16)[tree:], TREE_DEPTH, size)
 
 
 @inline_kernel
-def _count(series: Series, tree: int, age: int, lag: int, count: int) -> None:
-    """Insert or remove the distance from the sample of this age to the one `lag` before it."""
-    residuals = residuals_of(series)
-    first, second = np.float64(residuals[slot_of(series, age)]), np.float64(residuals[slot_of(series, age + lag)])
-    leaf = leaf_of(series, first, second)
-    if series.width == NARROW:
-        interval_tree.add(tree_of(series, tree, np.uint8), TREE_DEPTH, leaf, count)
-    else:
-        interval_tree.add(tree_of(series, tree, np.uint16), TREE_DEPTH, leaf, count)
+def _residual_at(series: Series, age: int) -> float:
+    return np.float64(residuals_of(series)[slot_of(series, age)])
+
+
+@inline_kernel
+def _leaf_between(series: Series, age: int, lag: int) -> int:
+    """Of the distance from the sample of this age to the one `lag` before it."""
+    return leaf_of(series, _residual_at(series, age), _residual_at(series, age + lag))
+
+
+@inline_kernel
+def _count(trees: Any, tree: int, leaf: int, count: int) -> None:
+    if leaf >= 0:
+        interval_tree.add(trees[tree:], TREE_DEPTH, leaf, count)

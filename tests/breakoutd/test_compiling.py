@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -33,3 +35,26 @@ def test_a_second_process_helps_from_the_first_compilation_until_the_work_is_ove
         for process in started:
             until(lambda pid=process.pid: mark.exists() and mark.read_text() == str(pid), "its first step")
     assert not any(process.is_running() for process in started)
+
+
+def test_nothing_compiles_after_compile_pipeline():
+    script = """
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from breakoutd.offline.replay import replay
+from breakoutd.runtime import demo
+from breakoutd.runtime.kernels import compile_pipeline
+from tests.stored.test_merged_series import SECOND, START, Settings, fed, records
+from breakoutd.pipeline.shard import Quota, Shard
+
+compile_pipeline()
+def refuse(self, signature):
+    raise SystemExit(f"{self.py_func.__name__}{signature} was not ready")
+Dispatcher.compile = refuse
+assert replay(demo.samples(START * SECOND, None, START * SECOND, np.random.default_rng(1)), Settings()).events
+shard = Shard(Settings(), Quota(1000))
+for record in records():
+    fed(shard, record)
+"""
+    result = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")

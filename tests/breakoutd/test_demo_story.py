@@ -16,7 +16,7 @@ from tests.workload import START
 def test_the_story_is_the_same_whenever_it_starts(hour):
     start, random = START * SECOND + hour * HOUR + 7 * MINUTE, np.random.default_rng(1)
     run = Replay(Settings())
-    for since, until in pairwise([None, *range(start, start + 41 * MINUTE, 10 * MINUTE)]):
+    for since, until in pairwise([None, *range(start, start + 37 * MINUTE, 9 * MINUTE)]):
         run.feed(demo.samples(start, since, until, random))
     events = run.finish().events
 
@@ -28,6 +28,12 @@ def test_the_story_is_the_same_whenever_it_starts(hour):
         ("mail.queue_depth", "down", True, True),
     ]
     assert (events[0].labels, len(events[0].members)) == (demo.API, 6)
+
+
+def test_the_deploy_is_reported_with_no_wait():
+    run = Replay(Settings())
+    run.feed(demo.samples(START * SECOND, None, START * SECOND, np.random.default_rng(1)))
+    assert [event.labels for event in run._events if event.severity == "major"] == [demo.API]
 
 
 def test_each_marker_is_made_once_as_time_passes():

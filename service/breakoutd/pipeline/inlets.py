@@ -33,8 +33,6 @@ class Inlets:
         bits, self._refill_at = count.bit_length() + SPARE_BITS, count + count // 16
         self._shift = np.uint64(64 - bits)  # The low bits may have chosen the partition.
         self._ids = np.array([0, *self._inlet_of], np.uint64)
-        self._inlets, self._places = (
-            np.array([REFUSED, *self._inlet_of.values()], np.int32),
-            np.zeros(2**bits, np.int32),
-        )
+        self._inlets = np.array([REFUSED, *self._inlet_of.values()], np.int32)
+        self._places = np.zeros(2**bits, np.int32)
         self._places[self._ids >> self._shift] = np.arange(count + 1)

@@ -1,6 +1,6 @@
 """Lifelike generated metrics that tell a story, once an hour.
 
-A quarter of an hour before the start, a rolling deploy replaced six pods with slower ones under new names. Beside them,
+Some 20 minutes before the start, a rolling deploy replaced six pods with slower ones under new names. Beside them,
 a spiky series and a daily cycle raise nothing. A queue is just starting to back up, which is reported live, and later
 the deploy is rolled back.
 """
@@ -31,8 +31,9 @@ DAY = 24 * HOUR
 DEMO = "demo"
 """The `env` label of its series, and the kind of the note that holds when the story began."""
 STORY = HOUR
-DEPLOY, ROLLBACK = -15 * MINUTE, 12 * MINUTE
-BACKLOG, DRAINED = -1 * MINUTE, 26 * MINUTE
+DEPLOY, ROLLBACK = -23 * MINUTE, 12 * MINUTE
+"""After a later deploy, the merged series would wait ten seconds for the old pods, and the page would be empty."""
+BACKLOG, DRAINED = -1 * MINUTE, 25 * MINUTE
 """From the start of each telling. They are far enough apart to make an incident each."""
 ROLLOUT = 10 * SECOND
 """From one pod to the next."""

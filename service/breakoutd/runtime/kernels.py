@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from breakoutd.pipeline.counters.rates import Rates
-from breakoutd.pipeline.derived.parts import BUCKET, SHARE, Parts
+from breakoutd.pipeline.derived.parts import BUCKET, OWN, SHARE, Parts, parted
 from breakoutd.pipeline.derived.reports import quantile_of
-from breakoutd.pipeline.flow import flow_of
+from breakoutd.pipeline.flow import flow_of, joined
 from breakoutd.pipeline.timeline import Timeline
 from breakoutd.runtime.compiling import DECISIONS, sharing_compilation
 from breakoutd.samples import Kind, Series
@@ -32,6 +32,8 @@ def compile_merging() -> None:
     parts.histograms.take(nothing, parts.lanes[BUCKET].records)
     parts.histograms.quantiles([], 0.5)
     quantile_of(parts.histograms.cells, 0.5)
+    own, shares, _, _ = parted(np.array([OWN, SHARE], np.int32), np.zeros(2, np.int64), np.zeros(2))
+    joined(own, shares)
 
 
 if __name__ == "__main__":

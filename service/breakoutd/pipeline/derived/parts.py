@@ -211,13 +211,8 @@ def _part(inlets: Any, times: Any, values: Any, out: Any, sizes: Any) -> int:
         copies += lane in (SHARE, SHARED_BUCKET)
         lane = min(lane, BUCKET)
         sample = out[lane, sizes[lane]]
-        sample.time, sample.value, sample.row, sample.place, sample.mark = (
-            times[place],
-            values[place],
-            row,
-            place,
-            PLAIN,
-        )
+        sample.time, sample.value = times[place], values[place]
+        sample.row, sample.place, sample.mark = row, place, PLAIN
         sizes[lane] += 1
     return copies
 

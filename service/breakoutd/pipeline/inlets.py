@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breakoutd.pipeline.roster import REFUSED
+from edm.kernels.jit import inline_kernel, kernel
 
 SPARE_BITS = 1
-"""With two to four slots for each id, four in five or more have a slot to themselves."""
+"""There are two to four slots for each id."""
 
 
 class Inlets:
@@ -23,16 +24,46 @@ class Inlets:
         """`REFUSED` for those that have none."""
         if len(self._inlet_of) > self._refill_at:
             self._fill()
-        places, known = self._places[(ids >> self._shift).view(np.int64)].astype(np.intp), self._inlet_of.get
-        inlets, missed = self._inlets[places], (self._ids[places] != ids).nonzero()[0]
-        inlets[missed] = [known(number, REFUSED) for number in ids[missed].tolist()]
+        inlets = np.empty(len(ids), np.int32)
+        if _look_up(self._slots, self._ids, self._inlets, ids.copy(), inlets):
+            missed, known = np.flatnonzero(inlets == REFUSED), self._inlet_of.get
+            inlets[missed] = [known(number, REFUSED) for number in ids[missed].tolist()]
         return inlets
 
     def _fill(self) -> None:
         count = len(self._inlet_of)
-        bits, self._refill_at = count.bit_length() + SPARE_BITS, count + count // 16
-        self._shift = np.uint64(64 - bits)  # The low bits may have chosen the partition.
+        self._refill_at, self._slots = count + count // 16, np.zeros(2 ** (count.bit_length() + SPARE_BITS), np.int32)
         self._ids = np.array([0, *self._inlet_of], np.uint64)
         self._inlets = np.array([REFUSED, *self._inlet_of.values()], np.int32)
-        self._places = np.zeros(2**bits, np.int32)
-        self._places[self._ids >> self._shift] = np.arange(count + 1)
+        _enter(self._slots, self._ids)
+
+
+@kernel
+def _enter(slots: NDArray[np.int32], ids: NDArray[np.uint64]) -> None:
+    for place in range(1, len(ids)):
+        slots[_slot_of(slots, ids, ids[place])] = place
+
+
+@kernel
+def _look_up(
+    slots: NDArray[np.int32],
+    ids: NDArray[np.uint64],
+    inlets: NDArray[np.int32],
+    wanted: NDArray[np.uint64],
+    found: NDArray[np.int32],
+) -> int:
+    """Returns how many it does not have."""
+    missed = 0
+    for i in range(len(wanted)):
+        place = slots[_slot_of(slots, ids, wanted[i])]
+        found[i], missed = inlets[place], missed + (place == 0)
+    return missed
+
+
+@inline_kernel
+def _slot_of(slots: NDArray[np.int32], ids: NDArray[np.uint64], number: np.uint64) -> int:
+    """The slot that holds the id's place among `ids`, or else the empty one that would."""
+    slot = int(np.int64(number >> np.uint64(32))) & (len(slots) - 1)  # The low bits may have chosen the partition.
+    while slots[slot] and ids[slots[slot]] != number:
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot

@@ -47,7 +47,7 @@ class Roster:
         return self.windows.series_at[inlet // LANES] if inlet % LANES == OWN else self.parts.at(inlet)[0].series
 
     def hear(self, inlets: NDArray[np.integer], log_clock: int, listening_clock: int) -> None:
-        self.heard["log"][inlets], self.heard["listening"][inlets] = log_clock, listening_clock
+        self.heard.put(inlets, np.array((log_clock, listening_clock), HEARD))
 
     def admit(self, entry: Entry, inlets: NDArray[np.int32]) -> None:
         """Fill in the inlets of the entry's new series, where there is room for them."""

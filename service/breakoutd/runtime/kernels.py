@@ -8,6 +8,7 @@ from breakoutd.pipeline.counters.rates import Rates
 from breakoutd.pipeline.derived.parts import BUCKET, OWN, SHARE, Parts, parted
 from breakoutd.pipeline.derived.reports import quantile_of
 from breakoutd.pipeline.flow import flow_of, joined
+from breakoutd.pipeline.inlets import Inlets
 from breakoutd.pipeline.timeline import Timeline
 from breakoutd.runtime.compiling import DECISIONS, sharing_compilation
 from breakoutd.samples import Kind, Series
@@ -21,6 +22,7 @@ def compile_pipeline() -> None:
         timeline.add(0)
         rates.add(0, Series.of("warm_up", kind=Kind.COUNTER))
         rates.take(timeline.check(flow_of([0], 0, 0.0), np.zeros(1, np.int64), Counter()))
+        Inlets({}).find(np.zeros(1, np.uint64))
         bank.compile_kernels()
         movement.compile_kernels()
         compile_merging()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import frees_gil, inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, Ints, median
 
 # Distances past this many typical deviations share the last leaf, which keeps leaves 2% wide or less at depth 10.
@@ -29,6 +29,7 @@ class Leaves(NamedTuple):
 
 
 @kernel
+@frees_gil
 def lay_out(values: Floats, alpha: float, depth: int) -> Leaves:
     """Leaves for the distances among `values`, whatever their order."""
     centre = median(values)

@@ -1,4 +1,4 @@
-"""The one way kernels are compiled: cached on disk, and free of the GIL."""
+"""The one way kernels are compiled: with Numba, and cached on disk."""
 
 import contextlib
 import re
@@ -35,11 +35,18 @@ def shared_kernel(function: Function) -> Function:
     return _compile(function, shared=True)
 
 
+def frees_gil(function: Function) -> Function:
+    """Goes under one of those, for a kernel that can take long. Around a brief one, switching threads costs more."""
+    function.frees_gil = True  # type: ignore[attr-defined]
+    return function
+
+
 def _compile(function: Function, shared: bool = False, **options: Any) -> Function:
     """Python calls one form of a kernel, which is cached. Other kernels take in another, which costs less to make."""
     if numba.config.DISABLE_JIT:
         return function
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # The wrapper only costs compile time.
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}  # The wrapper only costs compile time.
+    options["nogil"] = hasattr(function, "frees_gil")
     try:
         whole = numba.njit(cache=True, pipeline_class=WholeCompiler, **options)(function)
         _drop_stale_cache(Path(function.__code__.co_filename), Path(whole.stats.cache_path))

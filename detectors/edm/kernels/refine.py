@@ -2,7 +2,7 @@
 
 import math
 
-from edm.kernels.jit import kernel
+from edm.kernels.jit import frees_gil, kernel
 from edm.kernels.order_statistics import Floats, median
 
 # The split and the medians improve each other in turn. Two or three rounds settle nearly always.
@@ -10,6 +10,7 @@ MAX_ROUNDS = 8
 
 
 @kernel
+@frees_gil
 def refine(values: Floats, split: int, min_size: int) -> int:
     """Move `split` to where `values` deviate least, in absolute terms, from the medians of the two sides.
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import frees_gil, inline_kernel, kernel
 from edm.kernels.order_statistics import Floats
 from edm.paper.scan import Scan
 
 
 @kernel
+@frees_gil
 def distance_sum(first: Floats, second: Floats, alpha: float) -> float:
     """The sum of the distances, to the power α, from each of `first` to each of `second`."""
     total = 0.0
@@ -20,6 +21,7 @@ def distance_sum(first: Floats, second: Floats, alpha: float) -> float:
 
 
 @kernel
+@frees_gil
 def scan(values: Floats, min_size: int, alpha: float) -> Scan:
     """The split and end with the largest `split·(end − split)/end` times the energy of the two sides."""
     count = len(values)

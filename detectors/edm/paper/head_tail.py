@@ -10,19 +10,21 @@ import numpy as np
 
 from edm.kernels import interval_tree as trees
 from edm.kernels.interval_tree import Leaves
-from edm.kernels.jit import kernel
+from edm.kernels.jit import frees_gil, kernel
 from edm.kernels.order_statistics import Floats, Ints
 from edm.paper.permutation import TIE
 from edm.paper.scan import Scan
 
 
 @kernel
+@frees_gil
 def reaches(values: Floats, min_size: int, leaves: Leaves, tail: bool, statistic: float) -> bool:
     """Whether any split ties with `statistic` or beats it."""
     return search(values, min_size, leaves, tail, min(statistic * TIE, statistic / TIE), True).split > 0
 
 
 @kernel
+@frees_gil
 def search(values: Floats, min_size: int, leaves: Leaves, tail: bool, floor: float, any_will_do: bool) -> Scan:
     """The best split with a statistic of `floor` or more, or the first one found if `any_will_do`."""
     count = len(values)

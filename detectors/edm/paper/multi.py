@@ -7,7 +7,7 @@ between the medians of the last two segments, less a penalty. A segment tree ove
 import numpy as np
 
 from edm.kernels import wavelet
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import frees_gil, inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, Ints, rank
 from edm.paper.scan import STACK_DEPTH
 
@@ -18,6 +18,7 @@ ROUNDING = 1 + 1e-9
 
 
 @kernel
+@frees_gil
 def last_splits(values: Floats, min_size: int, beta: float, percent: float, degree: int) -> Ints:
     """For each `end`, the last breakout of `values[:end]`, or 0. One of `beta` and `percent` is 0."""
     count = len(values)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edm.kernels.intrinsics import scratch
-from edm.kernels.jit import inline_kernel, kernel, shared_kernel
+from edm.kernels.jit import frees_gil, inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, Ints, median, prefix_medians
 from edm.paper.scan import reaches
 
@@ -18,6 +18,7 @@ PATIENCE = 32
 
 
 @kernel
+@frees_gil
 def first_hit(
     ranks: Ints, ordered: Floats, min_size: int, statistic: float, block: int, seed: int, first: int, past: int
 ) -> int:
@@ -120,6 +121,7 @@ def _leads(shuffled: Ints, low: int, past: int, min_size: int) -> Ints:
 
 
 @shared_kernel
+@frees_gil
 def shuffles(items: Ints, block: int, seed: int, first: int, trials: int) -> Ints:
     """A column for each trial from `first` on: the blocks of `items`, in an order that only it and `seed` decide."""
     count, blocks = len(items), (len(items) + block - 1) // block

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edm.kernels import wavelet
-from edm.kernels.jit import inline_kernel, kernel, shared_kernel
+from edm.kernels.jit import frees_gil, inline_kernel, kernel, shared_kernel
 from edm.kernels.order_statistics import Floats, Ints, prefix_medians
 
 # Each halving leaves one box waiting, and each side of a box halves at most 31 times.
@@ -29,12 +29,14 @@ class Scan(NamedTuple):
 
 
 @kernel
+@frees_gil
 def reaches(ranks: Ints, ordered: Floats, min_size: int, threshold: float) -> bool:
     """Whether any split of the series `ordered[ranks]` has a statistic of `threshold` or more."""
     return search(ranks, ordered, min_size, threshold, True).split > 0
 
 
 @shared_kernel
+@frees_gil
 def search(ranks: Ints, ordered: Floats, min_size: int, floor: float, any_will_do: bool) -> Scan:
     """The best split with a statistic of `floor` or more, or the first one found if `any_will_do`.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.kernels.jit import inline_kernel, kernel
+from edm.kernels.jit import frees_gil, inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, Ints
 from edm.stream.decide.candidates import (
     FLAP_VIEW,
@@ -40,6 +40,7 @@ LATE, REPEATED, AT = range(3)
 
 
 @kernel
+@frees_gil
 def advance(
     addresses: NDArray[np.int64], rows: Ints, times: Times, values: Floats, start: int, tally: NDArray[np.int64]
 ) -> tuple[int, Candidate, News]:

@@ -29,7 +29,7 @@ TIME_LIMIT = 2**62
 
 
 class Bank:
-    """The streaming detector for any number of series. Use a bank from one thread at a time; kernels free the GIL.
+    """The streaming detector for any number of series. Use a bank from one thread at a time; it frees the GIL.
 
     Times are microseconds since 1970 UTC. A series' breakouts depend on its own samples and policy alone: not on
     batching, on other series or on a dump and load along the way.

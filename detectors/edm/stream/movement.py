@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from edm.kernels.jit import kernel
+from edm.kernels.jit import frees_gil, kernel
 from edm.kernels.order_statistics import Floats, Ints, median, select
 from edm.stream.bank import Bank
 from edm.stream.policy import Policy
@@ -44,6 +44,7 @@ def compile_kernels() -> None:
 
 
 @kernel
+@frees_gil
 def _measure_all(addresses: NDArray[np.int64], moment: int, newest: bool, results: NDArray[np.float64]) -> None:
     stretch = np.empty(MOST_BEFORE + MOST_AFTER)
     for i in range(len(addresses)):

@@ -10,7 +10,7 @@ from breakoutd.pipeline.counters.means import MOST_AHEAD
 from breakoutd.pipeline.derived.tables import compiled_take_free
 from breakoutd.pipeline.flow import NEVER, REPORTED, emit
 from breakoutd.samples import SECOND, Kind
-from edm.kernels.jit import kernel
+from edm.kernels.jit import frees_gil, kernel
 
 NATIVE_LEAD = 600 * SECOND
 """Prometheus can send both forms of a histogram. For this long after the native one, the classic one is left out."""
@@ -47,6 +47,7 @@ class Store(NamedTuple):
 
 
 @kernel
+@frees_gil
 def assemble(store: Store, buckets: Any, flow: Any, quantiles: Any, out: Any, size: int) -> Any:
     """Adds to `out` the reports that are to be merged, and stops early where the store may be too small.
 

@@ -14,7 +14,7 @@ from breakoutd.pipeline.derived.rounds import ROUND, USUAL_INTERVAL, Closed, Tab
 from breakoutd.pipeline.derived.tables import chained, compiled_chain, compiled_take_free
 from breakoutd.pipeline.flow import JUDGED, NEVER, PLAIN, REPORTED
 from breakoutd.samples import SECOND
-from edm.kernels.jit import kernel
+from edm.kernels.jit import frees_gil, kernel
 
 MISSED = 3
 """A member has gone once the others have reported this many times without it, and `LINGER` has passed."""
@@ -61,6 +61,7 @@ Turn = tuple[int, Any, Any, int]
 
 
 @kernel
+@frees_gil
 def take_turns(tables: Tables, sources: Any, flow: Any, due: Any, clock: int) -> tuple[int, Closed]:
     """Drain the groups that are `due`, and take shares and reports, whose rows are among `sources`.
 

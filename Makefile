@@ -20,7 +20,7 @@ prepare-kernels prepare-outside: prepare-%: .venv/dev
 
 # Kernels do not check their indexes. Numba's cache cannot tell those that do, so these get a cache of their own.
 test-bounds: .venv/dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$(CURDIR)/.cache/bounds" $(BIN)/python -m pytest tests/edm $(ARGS)
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$(CURDIR)/.cache/bounds" $(BIN)/python -m pytest tests/edm tests/breakoutd/pipeline $(ARGS)
 
 test-install:
 	.ci/install

@@ -47,9 +47,12 @@ from breakoutd.runtime.kernels import compile_pipeline
 from tests.stored.test_merged_series import SECOND, START, Settings, fed, records
 from breakoutd.pipeline.shard import Quota, Shard
 
-compile_pipeline()
 def refuse(self, signature):
     raise SystemExit(f"{self.py_func.__name__}{signature} was not ready")
+usual, Dispatcher.compile = Dispatcher.compile, refuse
+Shard(Settings(), Quota(1000))  # As the event loop does while kernels compile.
+Dispatcher.compile = usual
+compile_pipeline()
 Dispatcher.compile = refuse
 assert replay(demo.samples(START * SECOND, None, START * SECOND, np.random.default_rng(1)), Settings()).events
 shard = Shard(Settings(), Quota(1000))

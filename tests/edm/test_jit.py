@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from edm.kernels import jit
+from edm.paper import divisive, head_tail, multi, permutation, scan
+from edm.stream import advance
 
 KERNEL = f"from {jit.__name__} import kernel, shared_kernel\n{{}}\n@{{}}\ndef {{}}():\n    return {{}}\n"
 RUN = "from edm.first.outer import outer; print(outer(), sum(outer.func.stats.cache_hits.values()))"
@@ -67,6 +69,11 @@ def test_the_library_runs_where_a_user_has_turned_numba_off():
         for off in "10"
     )
     assert plain == compiled and plain.startswith("60 ")
+
+
+def test_kernels_that_can_take_long_free_the_gil():
+    long = advance.advance, permutation.first_hit, scan.search, head_tail.reaches, divisive.scan, multi.last_splits
+    assert all(each.func.targetoptions["nogil"] for each in long)
 
 
 def test_compiling_leaves_the_process_as_it_was(run):

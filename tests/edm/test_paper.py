@@ -8,6 +8,7 @@ import pytest
 
 import edm
 from edm.paper import divisive, permutation
+from edm.paper.significance import PermutationTest
 from tests.edm import twins
 
 METHODS = ["edm-x", "edm-head", "edm-tail", "e-divisive"]
@@ -112,3 +113,12 @@ def test_a_plain_step_has_the_least_p_value_that_its_permutations_allow(permutat
     values = np.random.default_rng(0).normal(np.repeat([0, 9], [120, 30]))
     found = edm.find_split(values, permutations=permutations, level=level, threads=1)
     assert (found.p_value, found.significant) == (p_value, p_value <= level)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_every_trial_is_counted_once(threads):
+    def trials(first, past):
+        return next((hit for hit in (0, 255, 256, 512, 598) if first <= hit < past), past)
+
+    assert PermutationTest(599, 1, 0, threads).p_value(trials) == 6 / 600
+    assert PermutationTest(599, 4 / 600, 0, threads).p_value(trials) == 5 / 514

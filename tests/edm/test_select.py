@@ -40,7 +40,7 @@ def test_at_every_size_where_the_method_changes(shape):
 @pytest.mark.parametrize("count", [2, 20, 200, 2000])
 def test_missing_values_still_give_an_answer_and_every_rank_once(count):
     values = np.where(np.arange(count) % 3, np.nan, 1.0)
-    assert not median(values) > 1
+    assert np.isin(median(values), [1, -np.inf]) or np.isnan(median(values))
     assert sorted(rank(values)[0]) == list(range(count))
 
 

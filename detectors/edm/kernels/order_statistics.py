@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edm.kernels.intrinsics import LANES, MOST_COUNTED, by_counting, scratch
-from edm.kernels.jit import inline_kernel, kernel, shared_kernel
+from edm.kernels.jit import frees_gil, inline_kernel, kernel, shared_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -17,6 +17,7 @@ SAMPLE, LEAN = LANES, 2
 
 
 @shared_kernel
+@frees_gil
 def rank(values: Floats) -> tuple[Ints, Floats]:
     """Each value's place in sorted order, ties going by position, and the sorted values."""
     ranks = _counted(values) if len(values) <= FEW_TO_SORT else _merged(values)

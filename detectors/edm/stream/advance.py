@@ -21,6 +21,7 @@ from edm.stream.model import wander
 from edm.stream.model.history import remember
 from edm.stream.model.precedents import look, note_sample
 from edm.stream.model.refit import is_settling, recalibrate, remodel
+from edm.stream.model.yardsticks import far_apart
 from edm.stream.novelty.news import NO_NEWS, NOTHING, News, is_old, note_news
 from edm.stream.novelty.search import find_news
 from edm.stream.state.formats import HISTORY_HOURS
@@ -119,7 +120,7 @@ def _exam_due(series: Series, view: int, recent: float, baseline: float) -> bool
         due = spread_differs(series)
         series.until_exam[view] = series.min_size // 4
     else:
-        due = abs(recent - baseline) > series.trigger if view == SHIFT_VIEW else level_jumps(series, recent, baseline)
+        due = far_apart(series, recent, baseline) if view == SHIFT_VIEW else level_jumps(series, recent, baseline)
         series.until_exam[view] = series.capacity // 256
     return due
 

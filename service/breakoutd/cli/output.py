@@ -39,7 +39,7 @@ def telling_of_compilation() -> Iterator[None]:
     """Say once, on a terminal or not, if a kernel is missing from the cache, and take a second core for the work."""
     from breakoutd.runtime.compiling import DECISIONS, on_first_compilation, sharing_compilation
 
-    message = "Compiling the detector for this machine. That takes about 20 seconds, and is kept for later runs."
+    message = "Compiling the detector for this machine. That can take half a minute, and is kept for later runs."
     with on_first_compilation(lambda: say(message)), sharing_compilation(DECISIONS):
         yield
 

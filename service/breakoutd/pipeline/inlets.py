@@ -17,15 +17,14 @@ class Inlets:
     """
 
     def __init__(self, inlet_of: dict[int, int]) -> None:
-        self._inlet_of = inlet_of
-        self._fill()
+        self._inlet_of, self._refill_at = inlet_of, -1  # A shard is made on the event loop, which must call no kernel.
 
     def find(self, ids: NDArray[np.uint64]) -> NDArray[np.int32]:
         """`REFUSED` for those that have none."""
         if len(self._inlet_of) > self._refill_at:
             self._fill()
-        inlets = np.empty(len(ids), np.int32)
-        if _look_up(self._slots, self._ids, self._inlets, ids.copy(), inlets):
+        inlets, ids = np.empty(len(ids), np.int32), ids.copy()  # A read-only array would compile the kernel anew.
+        if _look_up(self._slots, self._ids, self._inlets, ids, inlets):
             missed, known = np.flatnonzero(inlets == REFUSED), self._inlet_of.get
             inlets[missed] = [known(number, REFUSED) for number in ids[missed].tolist()]
         return inlets

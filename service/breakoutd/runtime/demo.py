@@ -31,8 +31,8 @@ DAY = 24 * HOUR
 DEMO = "demo"
 """The `env` label of its series, and the kind of the note that holds when the story began."""
 STORY = HOUR
+# After a later deploy, the merged series would wait ten seconds for the old pods, and the page would be empty.
 DEPLOY, ROLLBACK = -23 * MINUTE, 12 * MINUTE
-"""After a later deploy, the merged series would wait ten seconds for the old pods, and the page would be empty."""
 BACKLOG, DRAINED = -1 * MINUTE, 25 * MINUTE
 """From the start of each telling. They are far enough apart to make an incident each."""
 ROLLOUT = 10 * SECOND

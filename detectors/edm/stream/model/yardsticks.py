@@ -48,4 +48,9 @@ def level_wander(series: Series, noted: float, noise: float) -> float:
 
 @inline_kernel
 def level_differs(series: Series) -> bool:
-    return abs(recent_median(series) - baseline_median(series)) > series.trigger  # type: ignore[no-any-return]
+    return far_apart(series, recent_median(series), baseline_median(series))
+
+
+@inline_kernel
+def far_apart(series: Series, recent: float, baseline: float) -> bool:
+    return abs(recent - baseline) > series.trigger  # type: ignore[no-any-return]

@@ -2,6 +2,7 @@
 
 import math
 
+from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import frees_gil, kernel
 from edm.kernels.order_statistics import Floats, median
 
@@ -31,11 +32,13 @@ def refine(values: Floats, split: int, min_size: int) -> int:
 def least_deviation_split(values: Floats, before: float, after: float, min_size: int) -> int:
     """The first split with the least absolute deviation from two given levels, or 0 if the values are too few."""
     low, high = min(before, after), max(before, after)
-    best_split, least, cost = 0, math.inf, 0.0
-    for last in range(len(values) - min_size):
+    best_split, least, cost, costs = 0, math.inf, 0.0, scratch(len(values))
+    for i in range(len(values)):
         # Clipping changes no difference of deviations, and keeps a huge spike from rounding it away.
-        value = min(max(values[last], low), high)
-        cost += abs(value - before) - abs(value - after)
+        value = min(max(values[i], low), high)
+        costs[i] = abs(value - before) - abs(value - after)
+    for last in range(len(values) - min_size):
+        cost += costs[last]
         allowed = cost if last + 1 >= min_size else math.inf
         best_split, least = last + 1 if allowed < least else best_split, min(least, allowed)
     return best_split

@@ -73,18 +73,27 @@ def _may_rise(ranks: Ints, ordered: Floats, lefts: Floats, gaps: Floats, min_siz
     for split in range(count - min_size, min_size - 1, -1):
         best = max(best, leads[np.uint64(split + min_size)])
         if best >= leads[np.uint64(split)]:
-            right, left, gap, lead = values[split:], side * lefts[split], gaps[split], 0
-            steps -= len(right)
-            for last in range(len(right)):
-                lead += 2 * (right[last] >= left + gap) - 1
-                if lead >= 0 and last + 1 >= min_size:
-                    steps -= 2 * last
-                    weight = (last + 1) * count / ((split + last + 1) * len(right))  # Of that at the last end.
-                    if steps < 0 or (median(right[: last + 1]) - left) * math.sqrt(weight) >= gap:
+            right, left, gap = values[split:], side * lefts[split], gaps[split]
+            over, steps = _over(right[: min_size - 1], left + gap), steps - len(right)
+            for length in range(min_size, len(right) + 1):
+                over += right[np.uint64(length - 1)] >= left + gap
+                if 2 * over >= length:
+                    weight = length * count / ((split + length) * len(right))  # Of that at the last end.
+                    bar, steps = left + gap / math.sqrt(weight), steps - length
+                    lead = 2 * _over(right[:length], bar) - length
+                    if steps < 0 or lead > 0 or (lead == 0 and median(right[:length]) >= bar):
                         return True
             if steps < 0:
                 return True
     return False
+
+
+@inline_kernel
+def _over(values: Floats, bar: float) -> int:
+    count = 0
+    for i in range(len(values)):
+        count += values[i] >= bar
+    return count
 
 
 @inline_kernel

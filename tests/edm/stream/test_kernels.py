@@ -74,6 +74,14 @@ def test_noise_and_level(seed):
     assert robust.level_of(values, 0.5) == approx(np.clip(values, middle - 0.75, middle + 0.75).mean())
 
 
+@pytest.mark.parametrize("count", [1, 2, 9, 10, 5000])
+@pytest.mark.parametrize("centre", [-3, 0, 3])
+def test_the_level_of_logarithms(count, centre):
+    logs = np.random.default_rng(count).normal(centre, 2, count)
+    middle = np.median(logs)
+    assert robust.level_of_logs(np.exp(logs)) == approx(np.clip(logs, middle - 1.5, middle + 1.5).mean())
+
+
 @seeds
 def test_the_rank_score_is_the_correlation_of_ranks_with_sides(seed):
     values = with_ties(seed) + np.round(step(101, 80))

@@ -62,24 +62,26 @@ def fit_cycle(series: Series) -> bool:
 def _repeats(history: Floats, levels: Floats, daily_levels: Floats, period: int, in_use: bool) -> bool:
     """Whether the period beats its rivals: no cycle at all, and for a week the daily cycle too."""
     error, hours = _error(history, levels, period, period)
-    total, lags = 0.0, 0
+    if hours < FEWEST_HOURS:
+        return False
+    advantage = TO_KEEP if in_use else max(LEAST_ADVANTAGE, CHANCE_ADVANTAGE / math.sqrt(hours))
+    if period == HOURS_A_WEEK and len(history) < 2 * period and not in_use:
+        advantage = max(advantage, FIRST_WEEK_ADVANTAGE)
+    rival, total, lags = math.inf, 0.0, 0
+    if period == HOURS_A_WEEK:
+        for lag in (HOURS_A_DAY, HOURS_A_WEEK - HOURS_A_DAY):
+            daily, pairs = _error(history, daily_levels, period, lag)
+            rival = min(rival, daily) if pairs else rival
+            if error >= rival * (1 - advantage):
+                return False
     for lag in OFF_PHASE_LAGS:
         off_phase, pairs = _error(history, daily_levels, period, lag)
         # A cycle shows in the hours that predict too. An accident in the predicted ones alone is none.
         predicting, some = _error(history, daily_levels[: len(levels) - period], lag, lag)
         off_phase = min(off_phase, predicting) if some >= FEWEST_HOURS // 2 else off_phase
         total, lags = total + off_phase, lags + (pairs > 0)
-    rival = total / lags if lags else math.inf
-    if period == HOURS_A_WEEK:
-        for lag in (HOURS_A_DAY, HOURS_A_WEEK - HOURS_A_DAY):
-            daily, pairs = _error(history, daily_levels, period, lag)
-            rival = min(rival, daily) if pairs else rival
-    if hours < FEWEST_HOURS or rival == math.inf:
-        return False
-    advantage = TO_KEEP if in_use else max(LEAST_ADVANTAGE, CHANCE_ADVANTAGE / math.sqrt(hours))
-    if period == HOURS_A_WEEK and len(history) < 2 * period and not in_use:
-        advantage = max(advantage, FIRST_WEEK_ADVANTAGE)
-    return error < rival * (1 - advantage)
+    rival = min(rival, total / lags) if lags else rival
+    return error < rival * (1 - advantage) < math.inf
 
 
 @kernel

@@ -26,6 +26,18 @@ def level_of(values: Floats, noise: float) -> float:
     return middle + total / len(values)
 
 
+@kernel
+def level_of_logs(values: Floats) -> float:
+    """The level of their logarithms, at a noise of 1. Those are dear, so it takes that of their product."""
+    lower, upper = neighbours(values, len(values) // 2)
+    middle, total, product = upper if len(values) % 2 else math.sqrt(lower * upper), 0.0, 1.0
+    for value in values:
+        product *= min(max(value, middle * math.exp(-REACH)), middle * math.exp(REACH))
+        if not 1e-200 < product < 1e200:
+            total, product = total + math.log(product), 1.0
+    return (total + math.log(product)) / len(values)
+
+
 @shared_kernel
 def noise_of(values: Floats) -> float:
     """Half the range of the middle 68%. For normal noise that is σ, and unlike the MAD it is seldom 0 on counts."""

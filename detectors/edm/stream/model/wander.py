@@ -12,7 +12,7 @@ import numpy as np
 from edm.kernels.intrinsics import scratch
 from edm.kernels.jit import inline_kernel, kernel
 from edm.kernels.order_statistics import Floats, median, select
-from edm.stream.model.robust import level_of
+from edm.stream.model.robust import level_of, level_of_logs
 from edm.stream.state.formats import BLOCKS, NOISE_MEMORY
 from edm.stream.state.layout import Series, residuals_of, slot_of
 from edm.stream.thresholds import Thresholds
@@ -44,7 +44,12 @@ def note(series: Series, level: float, spread: int) -> None:
 @inline_kernel
 def log_distance(distance: float, noise: float) -> float:
     """A distance in leaves of the trees, counted from the noise. A change of spread is a shift in this."""
-    return LEAVES_A_LOG * math.log(min(max(distance / noise, 1 / DISTANCE_RANGE), DISTANCE_RANGE)) if noise else 0.0
+    return LEAVES_A_LOG * math.log(_in_noises(distance, noise))
+
+
+@inline_kernel
+def _in_noises(distance: float, noise: float) -> float:
+    return min(max(distance / noise, 1 / DISTANCE_RANGE), DISTANCE_RANGE) if noise else 1.0
 
 
 @kernel
@@ -54,8 +59,8 @@ def note_block(series: Series, age: int) -> None:
     levels, distances = scratch(size), scratch(size)
     for i in range(size):
         levels[i] = residuals[slot_of(series, age + i)] - series.level
-        distances[i] = log_distance(abs(levels[i]), series.usual_noise)
-    note(series, level_of(levels, series.noise), round(level_of(distances, LEAVES_A_LOG) * STEPS_A_LEAF))
+        distances[i] = _in_noises(abs(levels[i]), series.usual_noise)
+    note(series, level_of(levels, series.noise), round(level_of_logs(distances) * LEAVES_A_LOG * STEPS_A_LEAF))
 
 
 @kernel

@@ -87,8 +87,13 @@ def window(series: Series, count: int) -> tuple[Times, Floats]:
     """Copies of the newest `count` times and values, oldest first."""
     times, values = np.empty(count, np.int64), np.empty(count, np.float64)
     unwrap(series, values_of(series), 0, values)
-    for i in range(count):
-        times[i] = time_at(series, count - 1 - i)
+    if series.width == WIDE:
+        unwrap(series, _ring(series, 8, np.int64), 0, times)
+    else:
+        unwrap(series, _ring(series, 8, np.uint32), 0, times)
+        newest = series.newest
+        for i in range(count):
+            times[i] = _whole_time(newest, times[i])
     return times, values
 
 
@@ -141,7 +146,7 @@ def trees_of(series: Series, kind: Any) -> Any:
 
 
 @inline_kernel
-def unwrap(series: Series, ring: Any, age: int, newest: Floats) -> None:
+def unwrap(series: Series, ring: Any, age: int, newest: NDArray[Any]) -> None:
     """Fill `newest` from a ring, oldest first, up to the sample of this age."""
     end: Any = np.int64(slot_of(series, age)) + 1
     wrapped = max(len(newest) - end, 0)
@@ -182,8 +187,12 @@ def time_at(series: Series, age: int) -> int:
     slot = slot_of(series, age)
     if series.width == WIDE:
         return _ring(series, 8, np.int64)[slot]  # type: ignore[no-any-return]
-    ago = (series.newest // MILLISECOND - _ring(series, 8, np.uint32)[slot]) % NARROW_SPAN
-    return series.newest - MILLISECOND * ago  # type: ignore[no-any-return]
+    return _whole_time(series.newest, _ring(series, 8, np.uint32)[slot])
+
+
+@inline_kernel
+def _whole_time(newest: int, narrow: int) -> int:
+    return newest - MILLISECOND * ((newest // MILLISECOND - narrow) % NARROW_SPAN)
 
 
 @inline_kernel

@@ -60,8 +60,20 @@ def unscaled(series: Series, level: float) -> float:
 def scaled_over(series: Series, values: Floats) -> Floats:
     levels = np.empty(len(values), np.float64)
     for i in range(len(values)):
-        levels[i] = scaled(series, values[i])
+        levels[i] = values[i]
+    _scale(series, levels)
     return levels
+
+
+@kernel
+def _scale(series: Series, values: Floats) -> None:
+    origin, unit = series.origin, series.unit
+    if series.log or unit == 0:
+        for i in range(len(values)):
+            values[i] = scaled(series, values[i])
+    else:  # The same, for several at once.
+        for i in range(len(values)):
+            values[i] = clip((values[i] / 2 - origin) / unit, -LARGEST, LARGEST)
 
 
 @inline_kernel
@@ -127,8 +139,9 @@ def regime_residuals(series: Series) -> Floats:
     """The residuals since the last breakout, oldest first, worked out afresh and in full precision."""
     times, residuals = window(series, series.regime)
     cycle = cycle_over(series, times) if series.cycle_hours else residuals
+    _scale(series, residuals)
     for i in range(len(times)):
-        residuals[i] = residual(series, times[i], scaled(series, residuals[i]), cycle[i] if series.cycle_hours else 0.0)
+        residuals[i] = residual(series, times[i], residuals[i], cycle[i] if series.cycle_hours else 0.0)
     return residuals
 
 

@@ -28,7 +28,7 @@ def level_of(values: Floats, noise: float) -> float:
 
 @kernel
 def level_of_logs(values: Floats) -> float:
-    """The level of their logarithms, at a noise of 1. Those are dear, so it takes that of their product."""
+    """The level of the logarithms of values from 1e-50 to 1e50, at a noise of 1. One logarithm serves many values."""
     lower, upper = neighbours(values, len(values) // 2)
     middle, total, product = upper if len(values) % 2 else math.sqrt(lower * upper), 0.0, 1.0
     for value in values:

@@ -71,7 +71,7 @@ def _scale(series: Series, values: Floats) -> None:
     if series.log or unit == 0:
         for i in range(len(values)):
             values[i] = scaled(series, values[i])
-    else:  # The same, for several at once.
+    else:  # The same but for the sign of zero, and several at once.
         for i in range(len(values)):
             values[i] = clip((values[i] / 2 - origin) / unit, -LARGEST, LARGEST)
 

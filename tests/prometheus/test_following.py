@@ -73,6 +73,7 @@ async def test_only_the_leader_polls_and_the_next_resumes_but_loads_a_new_query_
     first, second = start("a"), start("a", "b")
     second.leads = False
     await first.reaches("a", time.time())
+    await first.reaches("a", max(first.times["a"]) + 1)  # A position is stored after its samples, and before the next.
     assert not second.times
     first.leads, second.leads = False, True
     await second.reaches("a", time.time() + 1)
